@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := cli daemon dashboard dsp firmware_interfaces
+
+.PHONY: demo test lint format
+
+demo: .venv/run-ready
+	$(BIN)/crafti demo $(ARGS)
+
+test: .venv/dev-ready
+	@sh tests/install-system-packages.sh
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+
+lint: .venv/dev-ready build/tree
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTHONPATH=build/tree $(BIN)/lint-imports
+
+format: .venv/dev-ready
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "crafti needs Python 3.11 or later: make PYTHON=python3.11" >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/run-ready: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/dev-ready: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/run-ready
+
+# Static checkers cannot follow an editable install's import hook, so they get the installed layout.
+build/tree:
+	mkdir -p $@/crafti
+	for package in $(PACKAGES); do ln -s ../../../$$package $@/crafti/$$package; done

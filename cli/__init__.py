@@ -1,0 +1,5 @@
+"""The `crafti` command."""
+
+from .app import main
+
+__all__ = ["main"]

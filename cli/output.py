@@ -1,0 +1,51 @@
+"""Results go to stdout, as JSON Lines or a table. Everything else goes to stderr."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any
+
+import typer
+
+Row = Mapping[str, Any]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON Lines instead of a table.")]
+
+
+def warn(message: str) -> None:
+    print(f"crafti: {message}", file=sys.stderr)
+
+
+def print_rows(rows: Iterable[Row], columns: Mapping[str, str], *, as_json: bool) -> None:
+    """Print every key as JSON, or for people the keys in `columns` under their headings."""
+    if as_json:
+        for row in rows:
+            print(json.dumps(_without_nan(row)), flush=True)
+        return
+    cells = [[_cell(key, row.get(key)) for key in columns] for row in rows]
+    if not cells:
+        return
+    lines = [list(columns.values()), *cells]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _cell(key: str, value: Any) -> str:
+    value = _without_nan(value)
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        digits = 2 if "_sd" in key else 8 if key in ("frequency_hz", "mz") else 5
+        return f"{float(f'{value:.{digits}g}'):.8g}"
+    text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+    # A name from a file must not move the cursor or break the row.
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -1,0 +1,1 @@
+"""The live loop: config, pipeline, interlock, journal, MQTT and the InfluxDB bridge."""

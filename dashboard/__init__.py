@@ -1,0 +1,1 @@
+"""The Dash app. It shows what the daemon computes, and asks the daemon to act."""

@@ -1,0 +1,1 @@
+"""Bytes in, typed readings out: digitizers, gauges, valves and transient files."""
