@@ -1,0 +1,1 @@
+"""Fit the lines of a transient."""
