@@ -1,0 +1,37 @@
+"""A gauge's answer as the daemon's parts share it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+# The state of a gauge whose controller did not answer. The others are those of `GaugeState`.
+SILENT = "silent"
+
+
+@dataclass(frozen=True)
+class PressureReading:
+    """One poll of one gauge. The pressures are None unless `state` is "ok".
+
+    `time_ns` is UTC and dates the reading. `monotonic_s` is the event loop's clock at the same
+    instant, for ages and deadlines. `pressure_pa` and `density_m3` are corrected for the gas.
+    """
+
+    source: str
+    time_ns: int
+    monotonic_s: float
+    state: str
+    indicated_pa: float | None = None
+    pressure_pa: float | None = None
+    density_m3: float | None = None
+    flags: tuple[str, ...] = ()
+
+    def fields(self) -> dict[str, Any]:
+        """The body of a `pressure` message."""
+        return {
+            "source": self.source,
+            "method": "gauge",
+            "state": self.state,
+            "pressure_pa": self.pressure_pa,
+            "density_m3": self.density_m3,
+            "indicated_pa": self.indicated_pa,
+            "flags": list(self.flags),
+        }
