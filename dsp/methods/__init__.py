@@ -1,0 +1,1 @@
+"""From decay rates to cross sections and pressures."""
