@@ -1,0 +1,146 @@
+"""The `[alarms]` table."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ...dsp import InputError
+from .quantities import ConfigPath, Duration, Pressure, Size, Table
+from .secrets import checked_url, read_secret
+
+Fraction = Annotated[float, Field(gt=0, le=1)]
+Count = Annotated[int, Field(gt=0)]
+_HOOK_EXAMPLE = "http://127.0.0.1:9000/alarms"
+
+
+class Rule(Table):
+    enabled: bool = True
+    # How long a level must be passed before the alarm is raised, and before it is cleared.
+    hold: Duration = 5.0
+
+
+class Ceiling(Rule):
+    """Without `clear_below`, the alarm clears at half of `raise_above`."""
+
+    raise_above: float
+    clear_below: float | None = None
+
+    @model_validator(mode="after")
+    def _levels_are_apart(self) -> Self:
+        if self.clear_level >= self.raise_above:
+            raise InputError("clear_below must be less than raise_above, or the alarm would flap")
+        return self
+
+    @property
+    def clear_level(self) -> float:
+        return self.raise_above / 2 if self.clear_below is None else self.clear_below
+
+
+class Floor(Rule):
+    """Without `clear_above`, the alarm clears at twice `raise_below`."""
+
+    raise_below: float
+    clear_above: float | None = None
+
+    @model_validator(mode="after")
+    def _levels_are_apart(self) -> Self:
+        if self.clear_level <= self.raise_below:
+            raise InputError("clear_above must be more than raise_below, or the alarm would flap")
+        return self
+
+    @property
+    def clear_level(self) -> float:
+        return self.raise_below * 2 if self.clear_above is None else self.clear_above
+
+
+class PressureHigh(Ceiling):
+    raise_above: Pressure = 1e-2
+    clear_below: Pressure | None = None
+    # None watches every gauge.
+    source: str | None = None
+
+
+class PressureLow(Floor):
+    raise_below: Pressure
+    clear_above: Pressure | None = None
+    source: str | None = None
+
+
+class GaugeSilent(Ceiling):
+    raise_above: Duration = 10.0
+    clear_below: Duration | None = None
+
+
+class DigitizerSilent(Ceiling):
+    raise_above: Duration = 600.0
+    clear_below: Duration | None = None
+
+
+class SignalLost(Ceiling):
+    raise_above: Fraction = 0.8
+    clear_below: Fraction | None = None
+
+
+class ReferenceDrift(Ceiling):
+    raise_above: Fraction = 0.05
+    clear_below: Fraction | None = None
+    hold: Duration = 60.0
+
+
+class GaugeToLips(Ceiling):
+    raise_above: Fraction = 0.2
+    clear_below: Fraction | None = None
+    hold: Duration = 60.0
+
+
+class Dropped(Ceiling):
+    raise_above: Fraction = 0.01
+    clear_below: Fraction | None = None
+
+
+class Backlog(Ceiling):
+    raise_above: Count = 10_000
+    clear_below: Count | None = None
+    hold: Duration = 30.0
+
+
+class DiskLow(Floor):
+    raise_below: Size = 1e9
+    clear_above: Size | None = None
+
+
+class AlarmsConfig(Table):
+    pressure_high: PressureHigh = PressureHigh()
+    pressure_low: PressureLow | None = None
+    gauge_silent: GaugeSilent = GaugeSilent()
+    digitizer_silent: DigitizerSilent = DigitizerSilent()
+    signal_lost: SignalLost = SignalLost()
+    reference_drift: ReferenceDrift = ReferenceDrift()
+    gauge_to_lips: GaugeToLips = GaugeToLips()
+    dropped: Dropped = Dropped()
+    backlog: Backlog = Backlog()
+    disk_low: DiskLow = DiskLow()
+    # A chat service's address is itself a secret, so it can come from a file or the environment.
+    webhook: str | None = Field(default=None, repr=False)
+    webhook_file: ConfigPath | None = None
+    webhook_env: str | None = None
+
+    @field_validator("webhook")
+    @classmethod
+    def _names_a_server(cls, url: str | None) -> str | None:
+        return url and _checked_hook(url)
+
+    @model_validator(mode="after")
+    def _one_webhook(self) -> Self:
+        if sum(map(bool, (self.webhook, self.webhook_file, self.webhook_env))) > 1:
+            raise InputError("give only one of webhook, webhook_file and webhook_env")
+        return self
+
+    def webhook_url(self) -> str | None:
+        secret = read_secret(self.webhook_file, self.webhook_env)
+        return _checked_hook(secret) if secret else self.webhook
+
+
+def _checked_hook(url: str) -> str:
+    checked_url(url.partition("?")[0], ("http", "https"), _HOOK_EXAMPLE)
+    return url.strip()

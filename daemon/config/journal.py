@@ -1,0 +1,20 @@
+"""The `[journal]` table."""
+
+from pydantic import field_validator
+
+from ...dsp import InputError
+from .quantities import Duration, Size, Table
+
+
+class JournalConfig(Table):
+    """How much the journal keeps."""
+
+    max_age: Duration = 365 * 86_400.0
+    max_size: Size = 10e9
+
+    @field_validator("max_size")
+    @classmethod
+    def _holds_a_run(cls, size: float) -> float:
+        if size < 1e6:
+            raise InputError('the journal needs at least "1 MB"')
+        return size

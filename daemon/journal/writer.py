@@ -1,0 +1,158 @@
+"""The threads that keep the disk's delays away from the event loop."""
+
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ...dsp import CraftiError
+from ..config.journal import JournalConfig
+from ..records import Entry
+from .layout import FILE_NAME
+from .store import Position, Store
+
+QUEUE_LIMIT = 50_000
+CHECKPOINT_INTERVAL_S = 5.0
+_UPKEEP_INTERVAL_S = 1.0
+_FORGET_INTERVAL_S = 3600.0
+_LARGEST_COMMIT = 1000
+_DISK_ERRORS = (sqlite3.Error, OSError)
+
+# Called on the writer's thread with entries and their payloads; with None if the write failed.
+OnWritten = Callable[[Sequence[Entry], list[bytes] | None], None]
+
+
+class JournalWriter:
+    def __init__(
+        self, data_dir: Path, config: JournalConfig, on_written: OnWritten, *, awaits_influx: bool
+    ) -> None:
+        self._data_dir = data_dir
+        self._config = config
+        self._on_written = on_written
+        self._store: Store | None = None
+        self._batches: deque[Sequence[Entry]] = deque()
+        self._changed = threading.Condition()
+        self._stopping = threading.Event()
+        self._confirmed_seq = 0
+        self._forget_at = 0.0
+        self._busy_since: float | None = None
+        self._threads = [
+            threading.Thread(target=self._write, name="journal", daemon=True),
+            threading.Thread(target=self._checkpoint, name="journal-checkpoint", daemon=True),
+        ]
+        self.awaits_influx = awaits_influx
+        self.waiting = 0
+        # Why the last write failed.
+        self.problem: str | None = None
+
+    @property
+    def position(self) -> Position:
+        position = self._store.position if self._store else Position()
+        return replace(position, confirmed_seq=max(position.confirmed_seq, self._confirmed_seq))
+
+    @property
+    def stalled_s(self) -> float:
+        """How long the disk has kept the present write waiting."""
+        since = self._busy_since
+        return 0.0 if since is None else time.monotonic() - since
+
+    def start(self) -> None:
+        """Open the journal. A full disk is only a `problem`, and each write tries again."""
+        try:
+            self._opened()
+        except _DISK_ERRORS as error:
+            self.problem = str(error)
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self, timeout_s: float) -> None:
+        """Write what waits, and close."""
+        with self._changed:
+            self._stopping.set()
+            self._changed.notify()
+        deadline = time.monotonic() + timeout_s
+        for thread in self._threads:
+            if thread.is_alive():
+                thread.join(max(0, deadline - time.monotonic()))
+
+    def submit(self, batch: Sequence[Entry]) -> bool:
+        """Queue entries to be committed together. False if there is no room."""
+        with self._changed:
+            if self.waiting >= QUEUE_LIMIT:
+                return False
+            self._batches.append(batch)
+            self.waiting += len(batch)
+            self._changed.notify()
+        return True
+
+    def confirm(self, seq: int) -> None:
+        self.awaits_influx = True
+        self._confirmed_seq = max(self._confirmed_seq, seq)
+
+    def _opened(self) -> Store:
+        if self._store is None:
+            self._store = Store(self._data_dir)
+            self.awaits_influx |= self._store.position.confirmed_seq > 0
+        return self._store
+
+    def _write(self) -> None:
+        upkeep_at = 0.0
+        while self._batches or not self._stopping.is_set():
+            entries = self._take(wait_s=upkeep_at - time.monotonic())
+            self._busy_since = time.monotonic()
+            if entries:
+                self._on_written(entries, self._append(entries))
+                with self._changed:
+                    self.waiting -= len(entries)
+            if time.monotonic() >= upkeep_at and not self._upkeep():
+                upkeep_at = time.monotonic() + _UPKEEP_INTERVAL_S
+            self._busy_since = None
+        if self._store:
+            with closing(self._store), suppress(*_DISK_ERRORS):
+                self._store.confirm(self._confirmed_seq)
+
+    def _take(self, wait_s: float) -> list[Entry]:
+        entries: list[Entry] = []
+        with self._changed:
+            self._changed.wait_for(lambda: self._batches or self._stopping.is_set(), wait_s)
+            while self._batches and len(entries) < _LARGEST_COMMIT:
+                entries += self._batches.popleft()
+        return entries
+
+    def _append(self, entries: Sequence[Entry]) -> list[bytes] | None:
+        try:
+            payloads = self._opened().append(entries, int(time.time()))
+        except (*_DISK_ERRORS, CraftiError) as error:
+            self.problem = str(error)
+            return None
+        self.problem = None
+        return payloads
+
+    def _upkeep(self) -> bool:
+        """One short step of retention. True if more is due."""
+        if self._store is None:
+            return False
+        cutoff_s = time.time() - self._config.max_age
+        try:
+            self._store.confirm(self._confirmed_seq)
+            if self._store.prune(cutoff_s, self._config.max_size, awaits_influx=self.awaits_influx):
+                return True
+            if time.monotonic() >= self._forget_at:
+                self._store.forget_runs(cutoff_s)
+                self._forget_at = time.monotonic() + _FORGET_INTERVAL_S
+        except _DISK_ERRORS:
+            pass  # the next append meets the same disk, and reports it
+        return False
+
+    def _checkpoint(self) -> None:
+        """Flush the log to the disk here, where the wait delays no result."""
+        address = f"{(self._data_dir / FILE_NAME).absolute().as_uri()}?mode=rw"
+        while not self._stopping.wait(CHECKPOINT_INTERVAL_S):
+            with suppress(*_DISK_ERRORS), closing(sqlite3.connect(address, uri=True)) as connection:
+                # The second pass takes what arrived during the first, so that the log can restart.
+                for _ in range(2):
+                    connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()

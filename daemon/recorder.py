@@ -1,0 +1,316 @@
+"""Where every result goes: into the journal first, then out over MQTT."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AsyncExitStack, suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, Self
+
+from ..dsp import CraftiError, InputError
+from .alarms.board import AlarmBoard
+from .config.journal import JournalConfig
+from .config.mqtt import MqttConfig
+from .journal import JournalReader
+from .journal.writer import QUEUE_LIMIT, JournalWriter
+from .lock import sole_owner
+from .mqtt import Message, MqttLink
+from .mqtt.embedded import EmbeddedBroker
+from .mqtt.link import OUTBOX_LIMIT, Handler
+from .mqtt.replay import Replayer
+from .records import (
+    MAX_TIME_NS,
+    SCHEMA,
+    Entry,
+    Fields,
+    encode,
+    format_time,
+    topic,
+    unjournaled_payload,
+)
+from .runs import Run
+from .trends import Trends
+
+log = logging.getLogger(__name__)
+
+_LAST_WRITE_S = 10.0
+
+
+class Recorder:
+    """Inside `async with`, no call waits for the disk or the broker.
+
+    `record`, `show` and `alarm` may be called from any thread; the rest belongs to the event loop.
+    `influxdb` says that a bridge is expected, so that retention waits for its confirmations.
+    `locked` says that the caller already is the `sole_owner` of the data folder.
+    """
+
+    broker: MqttConfig
+    link: MqttLink
+    run: Run
+
+    def __init__(
+        self,
+        name: str,
+        data_dir: Path,
+        *,
+        mqtt: MqttConfig | None = None,
+        journal: JournalConfig | None = None,
+        influxdb: bool = False,
+        locked: bool = False,
+    ) -> None:
+        self.name = name
+        self.data_dir = data_dir
+        self.journal = JournalReader(data_dir)
+        self.writer = JournalWriter(
+            data_dir, journal or JournalConfig(), self._on_written, awaits_influx=influxdb
+        )
+        self.replayer = Replayer(self.writer, self.journal, self._send_replay)
+        self.alarms = AlarmBoard(lambda fields: self.record("alarm", time.time_ns(), fields))
+        self.status: dict[str, Any] = {}
+        self.unjournaled = 0
+        self._mqtt = mqtt
+        self._locked = locked
+        self._trends = Trends()
+        self._turn: list[Entry] = []
+        self._own_status: Fields = {}
+        self._results: dict[object, dict[str, Any]] = {}
+        self._record_observers: list[Callable[[str, int, Fields], object]] = []
+        self._run_observers: list[Callable[[Run], object]] = []
+
+    async def __aenter__(self) -> Self:
+        self._loop = asyncio.get_running_loop()
+        self._thread = threading.get_ident()
+        async with AsyncExitStack() as stack:
+            if not self._locked:
+                stack.enter_context(sole_owner(self.data_dir))
+            if self._mqtt:
+                self._mqtt.password(), self._mqtt.tls()  # a missing file is a config error
+            stack.callback(self.writer.stop, _LAST_WRITE_S)
+            self.writer.start()
+            self.broker = self._mqtt or await self._embed_broker(stack)
+            await self._connect(stack)
+            stack.push_async_callback(self._finish)
+            await self._carry_on()
+            self._exit = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._exit.aclose()
+
+    def record(self, kind: str, time_ns: int, fields: Fields, receipt: str | None = None) -> None:
+        """Journal a result, then publish it.
+
+        What is recorded in one turn of the event loop is committed together or not at all, so a
+        watched file's `receipt` is kept exactly when its results are.
+        """
+        if threading.get_ident() != self._thread:
+            self._loop.call_soon_threadsafe(self.record, kind, time_ns, dict(fields), receipt)
+            return
+        time_ns = int(time_ns) if abs(time_ns) <= MAX_TIME_NS else time.time_ns()
+        if kind == "ccs":
+            self._results[fields.get("ion"), fields.get("method")] = dict(fields)
+        for summary in self._trends.add(kind, time_ns, fields):
+            self._enter(Entry(*summary, self.run.id))
+        self._enter(Entry(kind, time_ns, dict(fields), self.run.id, receipt))
+        for observer in self._record_observers:
+            observer(kind, time_ns, fields)
+
+    def show(self, kind: str, payload: Fields, retain: bool = False) -> None:
+        """Publish a live view, which is not journaled. It gets `schema` and `time`."""
+        if threading.get_ident() != self._thread:
+            self._loop.call_soon_threadsafe(self.show, kind, dict(payload), retain)
+        elif retain or self.link.connected:
+            stamped = {"schema": SCHEMA, "time": format_time(time.time_ns()), **payload}
+            self.link.publish(topic(self.name, kind), encode(stamped), retain=retain)
+
+    def show_status(self, fields: Fields | None = None) -> None:
+        """Publish `fields`, or the last ones again, with the run, the alarms and delivery."""
+        if fields is not None:
+            self._own_status = fields
+        position = self.writer.position
+        self.status = {
+            "online": True,
+            "name": self.name,
+            **self._own_status,
+            **asdict(position),
+            "session": self.replayer.session,
+            "backlog": position.backlog if self.writer.awaits_influx else None,
+            "unjournaled": self.unjournaled,
+            "replayed": self.replayer.replayed,
+            "set_aside": self.replayer.set_aside,
+            "bridge_silent_s": self.replayer.bridge_silent_s,
+            "run": self.run.fields(),
+            "alarms": [{"name": key, "message": text} for key, text in self.alarms.active.items()],
+            "queues": {
+                **self._own_status.get("queues", {}),
+                "journal": _queue(self.writer.waiting, QUEUE_LIMIT, self.unjournaled),
+                "mqtt": _queue(self.link.waiting, OUTBOX_LIMIT, self.link.dropped),
+            },
+        }
+        self.show("status", self.status, retain=True)
+
+    def alarm(self, name: str, active: bool, message: str = "") -> None:
+        """Raise or clear an alarm. Repeating a state records nothing."""
+        if threading.get_ident() != self._thread:
+            self._loop.call_soon_threadsafe(self.alarm, name, active, message)
+        elif self.alarms.set(name, active, message):
+            self.show_status()
+
+    def subscribe(self, kind: str, handler: Handler) -> None:
+        """Call `handler` with each message on this instrument's topic of that kind."""
+        self.link.subscribe(topic(self.name, kind), handler)
+
+    def on_record(self, observer: Callable[[str, int, Fields], object]) -> None:
+        """Call `observer(kind, time_ns, fields)` for each result, before it is committed."""
+        self._record_observers.append(observer)
+
+    def on_run(self, observer: Callable[[Run], object]) -> None:
+        """Call `observer(run)` whenever a new run starts."""
+        self._run_observers.append(observer)
+
+    def start_run(
+        self,
+        name: str | None = None,
+        purpose: str = "monitor",
+        *,
+        note: str | None = None,
+        outcome: str = "ended",
+    ) -> Run:
+        """End the current run with `outcome`, and start another."""
+        now_ns = time.time_ns()
+        self._flush_trends()
+        results = list(self._results.values())
+        self._record_run(
+            replace(self.run, ended=format_time(now_ns), outcome=outcome, results=results)
+        )
+        self._results = {}
+        self.run = replace(Run.starting(now_ns, name, purpose), note=note)
+        self._record_run(self.run)
+        for observer in self._run_observers:
+            observer(self.run)
+        self.show_status()
+        return self.run
+
+    def end_run(self, outcome: str) -> None:
+        """End the current run. What follows belongs to a new one without a name."""
+        self.start_run(outcome=outcome)
+
+    def annotate_run(
+        self, *, name: str | None = None, note: str | None = None, run_id: str | None = None
+    ) -> Run:
+        """Set the name or the note of the current run, or of an earlier one. "" removes it."""
+        run = self.run if run_id in (None, self.run.id) else self.journal.run(str(run_id))
+        if run is None:
+            raise InputError(f"the journal has no run {run_id!r}")
+        if name is not None:
+            run = replace(run, name=name or None)
+        if note is not None:
+            run = replace(run, note=note or None)
+        if run.id == self.run.id:
+            self.run = run
+        self._record_run(run)
+        self.show_status()
+        return run
+
+    async def flush(self) -> None:
+        """Wait until all that was recorded has been committed, or has failed to be."""
+        self._commit_turn()
+        while self.writer.waiting:  # noqa: ASYNC110 (the count belongs to a thread)
+            await asyncio.sleep(0.002)
+        await asyncio.sleep(0)
+
+    async def _embed_broker(self, stack: AsyncExitStack) -> MqttConfig:
+        return (await stack.enter_async_context(EmbeddedBroker(self.data_dir))).config
+
+    async def _connect(self, stack: AsyncExitStack) -> None:
+        offline = encode({"schema": SCHEMA, "online": False, "name": self.name})
+        journal = self.writer.position.journal
+        self.link = MqttLink(
+            self.broker,
+            # A restarted daemon replaces its old connection, whose will then cannot come late.
+            identifier=journal and f"crafti-{journal}",
+            will=Message(topic(self.name, "status"), offline, retained=True),
+        )
+        self.subscribe("confirmed", self.replayer.on_confirmation)
+        await stack.enter_async_context(self.link)
+        replaying = asyncio.create_task(self.replayer.run(), name="replay")
+        stack.push_async_callback(asyncio.wait, [replaying])
+        stack.callback(replaying.cancel)
+
+    async def _carry_on(self) -> None:
+        """Pick up the run, the alarms and the trends where the last daemon left them."""
+        self.run = fresh = Run.starting(time.time_ns())
+        try:
+            await asyncio.to_thread(self._recall)
+        except InputError:
+            raise
+        except CraftiError as error:
+            log.warning("%s", error)
+        if self.run is fresh:
+            self._record_run(self.run)
+        elif self.run.purpose != "monitor":
+            self.end_run("interrupted")
+        self.show_status()
+
+    def _recall(self) -> None:
+        self.alarms.inherit(record.fields for record in self.journal.latest("alarm"))
+        runs = self.journal.runs()
+        if runs and not runs[0].ended:
+            self.run = runs[0]
+            for record in self.journal.latest("ccs", run=self.run.id):
+                self._results[record.fields.get("ion"), record.fields.get("method")] = record.fields
+            self._trends.resume(self._unsummarised)
+
+    def _unsummarised(self, kind: str, level: str) -> Iterator[tuple[int, Fields]]:
+        after_seq = max((record.seq for record in self.journal.latest(level)), default=0)
+        for record in self.journal.records(kind, run=self.run.id, after_seq=after_seq):
+            yield record.time_ns, record.fields
+
+    async def _finish(self) -> None:
+        if not self.status:
+            return  # it never started
+        self._flush_trends()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_WRITE_S):
+                await self.flush()
+        self.show_status({**self._own_status, "online": False})
+
+    def _flush_trends(self) -> None:
+        for summary in self._trends.flush():
+            self._enter(Entry(*summary, self.run.id))
+
+    def _record_run(self, run: Run) -> None:
+        self._enter(Entry("run", time.time_ns(), run.fields(), run.id))
+
+    def _enter(self, entry: Entry) -> None:
+        if not self._turn:
+            self._loop.call_soon(self._commit_turn)
+        self._turn.append(entry)
+
+    def _commit_turn(self) -> None:
+        entries, self._turn = self._turn, []
+        if entries and not self.writer.submit(entries):
+            self._publish(entries, None)
+
+    def _on_written(self, entries: Sequence[Entry], payloads: list[bytes] | None) -> None:
+        with suppress(RuntimeError):  # a stalled disk can outlast the loop
+            self._loop.call_soon_threadsafe(self._publish, entries, payloads)
+
+    def _publish(self, entries: Sequence[Entry], payloads: list[bytes] | None) -> None:
+        if payloads is None:
+            journal = self.writer.position.journal
+            payloads = [unjournaled_payload(entry, journal) for entry in entries]
+            self.unjournaled += len(entries)
+        for entry, payload in zip(entries, payloads, strict=True):
+            self.link.publish(topic(self.name, entry.kind), payload)
+
+    def _send_replay(self, batch: bytes) -> None:
+        if self.link.connected:
+            self.link.publish(topic(self.name, "replay"), batch)
+
+
+def _queue(size: int, limit: int, dropped: int) -> dict[str, int]:
+    return {"size": size, "limit": limit, "dropped": dropped}
