@@ -1,0 +1,40 @@
+"""A virtual instrument that speaks the real wire protocols.
+
+Its physics is its own. Nothing here imports `crafti.dsp`, so that an error there cannot cancel.
+"""
+
+from .analyzers import Elit, Icr, Orbitrap
+from .chamber import TORR, Chamber, ManualClock
+from .detector import Detector
+from .gauges import VirtualGauge, VirtualGp358, VirtualMks937b, VirtualTpg
+from .instrument import VirtualInstrument, virtual_elit, virtual_icr, virtual_orbitrap
+from .ions import VirtualIon, argon_ion, tetraalkylammonium, two_populations
+from .packets import Imperfections
+from .servers import PtyServer, SocketServer
+from .stream import StreamServer
+
+__all__ = [
+    "TORR",
+    "Chamber",
+    "Detector",
+    "Elit",
+    "Icr",
+    "Imperfections",
+    "ManualClock",
+    "Orbitrap",
+    "PtyServer",
+    "SocketServer",
+    "StreamServer",
+    "VirtualGauge",
+    "VirtualGp358",
+    "VirtualInstrument",
+    "VirtualIon",
+    "VirtualMks937b",
+    "VirtualTpg",
+    "argon_ion",
+    "tetraalkylammonium",
+    "two_populations",
+    "virtual_elit",
+    "virtual_icr",
+    "virtual_orbitrap",
+]

@@ -1,0 +1,82 @@
+"""What is loaded into the trap."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from molmass import Formula
+
+from .nature import ELECTRON_U
+
+CollisionModel = Literal["energetic", "hard_sphere", "langevin"]
+
+
+@dataclass(frozen=True)
+class VirtualIon:
+    """A `formula`, or the `mz` of a single line.
+
+    `ccs_a2` is the truth: a number, or a function of the centre-of-mass energy in eV. `count` is
+    the mean number of ions in a shot. An `isolated` ion has lost all isotopes but the lightest.
+    In an ICR cell the orbit is `radius_m`, or else what the excitation gives.
+    """
+
+    name: str
+    ccs_a2: float | Callable[[float], float]
+    formula: str | None = None
+    mz: float | None = None
+    charge: int = 1
+    count: float = 1e5
+    isolated: bool = False
+    model: CollisionModel = "energetic"
+    amplitude_v: float = 20.0
+    duration_s: float = 450e-6
+    radius_m: float | None = None
+
+    @property
+    def isotopes(self) -> tuple[tuple[float, float], ...]:
+        """Each line's mass in u and its share of the ions, lightest first."""
+        if self.formula is None:
+            if self.mz is None:
+                raise ValueError(f"{self.name} needs a formula or an mz")
+            return ((self.mz * abs(self.charge), 1.0),)
+        lines = _cluster(self.formula, self.charge)
+        return ((lines[0][0], 1.0),) if self.isolated else lines
+
+    @property
+    def mass_u(self) -> float:
+        return self.isotopes[0][0]
+
+
+@cache
+def _cluster(formula: str, charge: int) -> tuple[tuple[float, float], ...]:
+    lines = [line for line in Formula(formula).spectrum().values() if line.fraction > 1e-4]
+    total = sum(line.fraction for line in lines)
+    return tuple((line.mass - charge * ELECTRON_U, line.fraction / total) for line in lines)
+
+
+def tetraalkylammonium(carbons: int, ccs_a2: float | Callable[[float], float]) -> VirtualIon:
+    """N(CnH2n+1)4+, named NCn+."""
+    return VirtualIon(f"NC{carbons}+", ccs_a2, formula=f"C{4 * carbons}H{8 * carbons + 4}N")
+
+
+def argon_ion() -> VirtualIon:
+    """40Ar+, excited to about 120 eV in the centre of mass in the default ICR cell."""
+    return VirtualIon("Ar+", _argon_in_argon_a2, mz=39.961835, duration_s=94e-6)
+
+
+def _argon_in_argon_a2(energy_ev: float) -> float:
+    """Straight lines on log-log axes through Phelps's three values, as Anupriya quotes them."""
+    logs = np.interp(np.log(energy_ev), np.log([5, 119, 500]), np.log([94.2, 66.5, 52]))
+    return float(np.exp(logs))
+
+
+def two_populations(
+    ion: VirtualIon, first_a2: float, second_a2: float, first_share: float = 0.5
+) -> tuple[VirtualIon, VirtualIon]:
+    """Two conformers at one m/z."""
+    return (
+        replace(ion, ccs_a2=first_a2, count=ion.count * first_share),
+        replace(ion, ccs_a2=second_a2, count=ion.count * (1 - first_share)),
+    )
