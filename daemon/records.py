@@ -24,6 +24,7 @@ _RFC_3339 = re.compile(
 _TAG_KEYS = ("ion", "method")
 _MORE_TAG_KEYS = {
     "alarm": ("name",),
+    "baseline": ("name",),
     "pressure": ("source",),
     "ratio": ("reference",),
     "trend": ("quantity", "series"),
@@ -109,6 +110,11 @@ def decode(data: bytes) -> dict[str, Any]:
         raise InputError("the message is not JSON") from None
     if not isinstance(payload, dict):
         raise InputError("the message is not a JSON object")
+    return understood(payload)
+
+
+def understood(payload: dict[str, Any]) -> dict[str, Any]:
+    """`payload`, unless a later version of crafti wrote it."""
     schema = payload.get("schema")
     if isinstance(schema, int) and schema > SCHEMA:
         raise NewerSchemaError(

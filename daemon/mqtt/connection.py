@@ -133,5 +133,5 @@ class Connection(aiomqtt.Client):
         """Write now, and wait for the socket only if it is full."""
         if self._client.socket() is sock:
             self._client.loop_write()
-        if self._client.socket() is sock and self._client.want_write():
-            self._loop.add_writer(sock.fileno(), self._client.loop_write)
+        if self._client.want_write() and self._client.socket() is sock:
+            self._loop.add_writer(sock, self._client.loop_write)

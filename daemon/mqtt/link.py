@@ -12,6 +12,7 @@ from typing import Self
 import aiomqtt
 
 from ...dsp import CraftiError
+from ...firmware_interfaces.backoff import Backoff
 from ..config.mqtt import MqttConfig
 from .connection import Connection, Message
 
@@ -19,7 +20,7 @@ log = logging.getLogger(__name__)
 
 OUTBOX_LIMIT = 2000
 _IN_FLIGHT_LIMIT = 100
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.05, 2.0
+_LONGEST_RETRY_S = 2.0
 _GOODBYE_S = 2.0
 
 Handler = Callable[[Message], object]
@@ -146,7 +147,7 @@ class MqttLink:
                         log.exception("a message on %r was not handled", message.topic)
 
     async def _stay_connected(self) -> None:
-        delay_s = _FIRST_RETRY_S
+        backoff = Backoff(longest_s=_LONGEST_RETRY_S)
         clock = asyncio.get_running_loop().time
         while True:
             began = clock()
@@ -154,9 +155,9 @@ class MqttLink:
                 await self._connect_once(self._find_broker())
             except CraftiError as error:
                 self._report(str(error))
-            lasted = clock() - began > _LONGEST_RETRY_S
-            delay_s = _FIRST_RETRY_S if lasted else min(2 * delay_s, _LONGEST_RETRY_S)
-            await asyncio.sleep(delay_s)
+            if clock() - began > _LONGEST_RETRY_S:
+                backoff.reset()
+            await asyncio.sleep(backoff.next_delay())
 
     def _report(self, problem: str) -> None:
         if problem != self.problem:

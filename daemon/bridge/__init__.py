@@ -1,0 +1,1 @@
+"""Carry records from MQTT into InfluxDB, and confirm what it holds."""
