@@ -1,7 +1,11 @@
 """A gauge's answer as the daemon's parts share it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+from ..dsp.physics import Gas, true_pressure
+from ..firmware_interfaces.devices import GaugeReading, GaugeState
+from .config.gauge import GaugeConfig
 
 # The state of a gauge whose controller did not answer. The others are those of `GaugeState`.
 SILENT = "silent"
@@ -35,3 +39,14 @@ class PressureReading:
             "indicated_pa": self.indicated_pa,
             "flags": list(self.flags),
         }
+
+
+def cell_pressure(reading: GaugeReading, gauge: GaugeConfig, gas: Gas) -> float | None:
+    """The true pressure in the cell, in Pa: corrected for the gas, and for where the gauge sits."""
+    if reading.state != GaugeState.OK or reading.indicated_pa is None:
+        return None
+    gas = replace(gas, gauge_sensitivity=gauge.sensitivity or gas.gauge_sensitivity)
+    base_pa = gauge.base_pressure or 0.0
+    return gauge.cell_factor * true_pressure(
+        reading.indicated_pa, gas, reading.calibrated_gas, base_pa
+    )

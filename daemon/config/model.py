@@ -1,0 +1,76 @@
+"""The whole config: the experiment, its devices, and where results go."""
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ...dsp import InputError
+from .alarms import AlarmsConfig
+from .dashboard import DashboardConfig
+from .experiment import Experiment
+from .gauge import GaugeConfig, require_compatible
+from .influxdb import InfluxConfig
+from .journal import JournalConfig
+from .mqtt import MqttConfig
+from .quantities import ConfigPath, Table
+from .sweep import Percent, SweepConfig
+from .valve import ValveConfig, check_valve
+
+
+class AveragingConfig(Table):
+    """Shots are averaged coherently until the decay rate is known to `precision`."""
+
+    max_shots: int = Field(default=100, ge=1, le=100_000)
+    precision: Percent = 0.05
+
+
+class Config(Experiment):
+    """Quantities are in SI, and paths are absolute."""
+
+    name: str = "instrument"
+    data_dir: ConfigPath = Field(default=Path("data"), validate_default=True)
+    simulated: bool = False
+    cell_gauge: str | None = None
+    averaging: AveragingConfig = AveragingConfig()
+    gauge: tuple[GaugeConfig, ...] = Field(default=(), max_length=32)
+    valve: ValveConfig | None = None
+    sweep: SweepConfig = SweepConfig()
+    mqtt: MqttConfig | None = None
+    influxdb: InfluxConfig | None = None
+    journal: JournalConfig = JournalConfig()
+    alarms: AlarmsConfig = AlarmsConfig()
+    dashboard: DashboardConfig = DashboardConfig()
+
+    @field_validator("name")
+    @classmethod
+    def _fits_in_a_topic(cls, name: str) -> str:
+        name = name.strip()
+        if not (0 < len(name) <= 100 and name.isprintable() and set(name).isdisjoint("/+#")):
+            raise InputError(
+                "it is part of each MQTT topic: use 1 to 100 characters, none of / + #"
+            )
+        return name
+
+    @model_validator(mode="after")
+    def _devices_agree(self) -> Self:
+        names = [gauge.name for gauge in self.gauge]
+        require_compatible(self.gauge)
+        check_valve(self.valve, self.sweep, names)
+        if taken := {"digitizer", "valve"}.intersection(names):
+            raise InputError(f"a gauge cannot be named {min(taken)!r}, as another device is")
+        if self.cell_gauge is not None and self.cell_gauge not in names:
+            known = ", ".join(map(repr, names)) or "none"
+            raise InputError(
+                f"cell_gauge: no gauge is named {self.cell_gauge!r}; there are {known}"
+            )
+        if self.valve and self.valve.port and self.valve.port in (g.port for g in self.gauge):
+            raise InputError(f"the valve and a gauge are both on {self.valve.port}: correct one")
+        return self
+
+    @property
+    def paired_gauge(self) -> GaugeConfig | None:
+        """The gauge whose pressure goes with each transient."""
+        by_name = {gauge.name: gauge for gauge in self.gauge}
+        choices = [self.cell_gauge, "cell", self.valve and self.valve.gauge, *by_name]
+        return next((by_name[name] for name in choices if name in by_name), None)
