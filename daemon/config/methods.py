@@ -1,14 +1,21 @@
 """The optional tables [lips], [scale] and [uncertainty]."""
 
+import re
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ...dsp import InputError
-from .quantities import Area, ConfigPath, Energy, Table, in_unit
+from .quantities import Area, ConfigPath, Energy, Table, in_unit, parse_quantity
 
-Rate = Annotated[float, Field(ge=0), in_unit("1/s", "12 /s")]
+
+def _parse_rate(text: object) -> float:
+    plain = re.sub(r"(\s1)?\s*/\s*(m?s)\s*$", r" \2^-1", text) if isinstance(text, str) else text
+    return parse_quantity(plain, "1/s", "12 /s")
+
+
+Rate = Annotated[float, Field(ge=0), BeforeValidator(_parse_rate)]
 Share = Annotated[float, Field(ge=0, le=1), in_unit("dimensionless", "5 %")]
 TemperatureSpread = Annotated[float, Field(ge=0, le=100), in_unit("K", "2 K")]
 _ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)

@@ -61,6 +61,7 @@ TETRAALKYLAMMONIUM_DRIFT_TUBE_A2 = {
 TETRAALKYLAMMONIUM_PROJECTION_A2 = {2: 97.0, 4: 155.0, 8: 235.0, 12: 260.0, 16: 290.0}
 
 _CHAINS = {
+    "ethyl": 2,
     "propyl": 3,
     "butyl": 4,
     "pentyl": 5,
@@ -72,12 +73,13 @@ _CHAINS = {
     "hexadecyl": 16,
     "octadecyl": 18,
 }
+# As Dziekonski et al. (2018) write them.
+_SHORT_NAMES = {"tea": 2, "tpra": 3, "tba": 4, "tha": 6, "toa": 8, "tdda": 12}
 _CARBONS = {
     **{f"nc{carbons}": carbons for carbons in range(1, 19)},
     **{f"taa{carbons}": carbons for carbons in range(1, 19)},
-    **{f"tetra{chain}ammonium": carbons for chain, carbons in {"ethyl": 2, **_CHAINS}.items()},
-    # The short names of Dziekonski et al. (2018).
-    **{"tea": 2, "tpra": 3, "tba": 4, "tha": 6, "toa": 8, "tdda": 12},
+    **{f"tetra{chain}ammonium": carbons for chain, carbons in _CHAINS.items()},
+    **_SHORT_NAMES,
 }
 
 
