@@ -1,0 +1,90 @@
+"""Shots at one pressure, gathered into sums that take the same room however many there are."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .regression import Floats
+
+# A shot is a row of terms that add up: its count, its weight w, the moments of x and y under w,
+# and its stated relative variances under w and w².
+COUNT, W, WW, X, Y, XX, XY, YY, VAR_X, VAR_Y, WW_VAR_X, WW_VAR_Y, LOG_PLACE = range(13)
+TERMS = 13
+
+# About the scatter of 50,000 ions. No shot is weighted as if it were better than that.
+_USUAL_SCATTER = 0.005**2
+
+
+def shot_terms(
+    x: float, y: float, x_variance: float, y_variance: float, place: float
+) -> tuple[float, ...]:
+    """One shot's row. The variances are relative, and `place` decides which level it joins.
+
+    A shot's absolute variance grows with its own decay rate, so weighting by it would bias the
+    mean low. Its relative variance does not.
+    """
+    w = 1 / (x_variance + y_variance + _USUAL_SCATTER)
+    moments = (w * x, w * y, w * x * x, w * x * y, w * y * y)
+    stated = (w * x_variance, w * y_variance, w * w * x_variance, w * w * y_variance)
+    return (1.0, w, w * w, *moments, *stated, math.log(place))
+
+
+def gather(rows: Floats, width: float) -> Floats:
+    """Add up the rows whose places fall in one step of a logarithmic grid, in rising order."""
+    steps = np.floor(rows[:, LOG_PLACE] / (rows[:, COUNT] * width))
+    order = np.argsort(steps, kind="stable")
+    steps = steps[order]
+    starts = np.flatnonzero(np.concatenate(([True], steps[1:] != steps[:-1])))
+    return np.add.reduceat(rows[order], starts)
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Each level's means, with their stated relative variances.
+
+    A relative variance e added to every shot adds e x `dilution` to that of a mean.
+    """
+
+    sums: Floats
+    x: Floats
+    y: Floats
+    x_variance: Floats
+    y_variance: Floats
+    dilution: Floats
+    x_varies: Floats
+
+    @classmethod
+    def of(cls, sums: Floats, *, rounded_x: bool) -> "Levels":
+        """With `rounded_x`, replicates that agree better than their error of x share that error."""
+        w = sums[:, W]
+        x, squared = sums[:, X] / w, w * w
+        x_variance, varies = sums[:, WW_VAR_X] / squared, np.ones(len(w))
+        if rounded_x:
+            of_one_shot = sums[:, VAR_X] / w
+            varies = 1.0 * (sums[:, XX] / (w * x * x) - 1 > of_one_shot / 4)
+            x_variance = np.where(varies, x_variance, of_one_shot)
+        y_variance = sums[:, WW_VAR_Y] / squared
+        return cls(sums, x, sums[:, Y] / w, x_variance, y_variance, sums[:, WW] / squared, varies)
+
+    @property
+    def shots(self) -> int:
+        return round(self.sums[:, COUNT].sum())
+
+    @property
+    def errors_stated(self) -> bool:
+        return bool(self.y_variance.any())
+
+    def replicate_scatter(self, slope: float) -> float:
+        """The relative variance of a shot, beyond its stated one, that the replicates show.
+
+        It is negative when they agree better than stated, and 0 when there are none.
+        """
+        if self.shots == len(self.x):
+            return 0.0
+        sums, w = self.sums, self.sums[:, W]
+        squares = sums[:, YY] - 2 * slope * sums[:, XY] + slope**2 * sums[:, XX]
+        seen = (squares - w * (self.y - slope * self.x) ** 2) / self.y**2
+        of_x = (sums[:, VAR_X] - sums[:, WW_VAR_X] / w) * self.x_varies
+        stated = sums[:, VAR_Y] - w * self.y_variance + (slope * self.x / self.y) ** 2 * of_x
+        return float((seen - stated).sum() / (w @ (1 - self.dilution)))

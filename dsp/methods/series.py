@@ -1,0 +1,132 @@
+"""A running fit of decay rates against density, or against another ion's decay rates."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InputError
+from .level_fit import Origin, SeriesFit, fit_levels, fit_one_level
+from .levels import TERMS, VAR_X, W, Levels, gather, shot_terms
+from .outliers import find_outliers
+
+# The latest shots are held one by one, so that a bad one can be told from those after it too.
+_HELD = 128
+_MAX_LEVELS = 64
+_LEVEL_WIDTH = 0.04
+# Densities closer than this ratio count as one pressure.
+MIN_SPAN = 1.25
+# The shares of the shots at which rejections, and a flag of the lines, mark the result.
+_MANY_REJECTED = 0.02
+_COMMON_FLAG = 0.2
+
+
+@dataclass(frozen=True)
+class Shot:
+    x: float
+    y: float
+    relative_sd: float
+    flags: tuple[str, ...]
+    label: str | None
+
+
+class DecaySeries:
+    """Takes shots one at a time, in bounded memory, and fits them at a bounded cost.
+
+    `paired` says that x is a decay rate from the same transient as y, not a gauge's reading.
+    """
+
+    def __init__(self, *, paired: bool = False) -> None:
+        self._paired = paired
+        self._held: list[Shot] = []
+        self._terms = np.empty((_HELD, TERMS))
+        self._points = np.empty((3, _HELD))
+        self._folded = np.empty((0, TERMS))
+        self._width = _LEVEL_WIDTH
+        self._flags: Counter[str] = Counter()
+        self._dropped: deque[Shot] = deque(maxlen=_HELD)
+        self._bad: list[int] | None = None
+        self._fitted: tuple[Origin, SeriesFit] | None = None
+        self.count = 0
+
+    def add(
+        self,
+        x: float,
+        y: float,
+        x_sd: float | None = None,
+        y_sd: float | None = None,
+        flags: Iterable[str] = (),
+        label: str | None = None,
+    ) -> None:
+        """Add a shot. `label` names it if it is rejected."""
+        if not (1e-30 < x < 1e30 and 1e-30 < y < 1e30):
+            raise InputError(f"a series needs positive densities and rates, not {x} and {y}")
+        x_error, y_error = (x_sd or 0.0) / x, (y_sd or 0.0) / y
+        if not (0 <= x_error < 1e6 and 0 <= y_error < 1e6):
+            raise InputError(f"{x_sd} and {y_sd} cannot be the errors of {x} and {y}")
+        if len(self._held) == _HELD:
+            self._fold_older_half()
+        # Sorted by one noisy rate alone, the levels would inherit its noise and flatten the line.
+        place = math.sqrt(x * y) if self._paired else x
+        shot = Shot(x, y, math.hypot(x_error, y_error), tuple(flags), label)
+        self._terms[len(self._held)] = shot_terms(x, y, x_error**2, y_error**2, place)
+        self._points[:, len(self._held)] = x, y, shot.relative_sd
+        self._held.append(shot)
+        self._flags.update(shot.flags)
+        self.count += 1
+        self._bad = self._fitted = None
+
+    @property
+    def rejected(self) -> list[Shot]:
+        """The latest of the shots that were left out."""
+        return [*self._dropped, *(self._held[index] for index in self._outliers())]
+
+    def fit(self, origin: Origin | None = None) -> SeriesFit:
+        """The line. At a single pressure it is drawn from `origin`, by default zero, and flagged."""
+        if not self.count:
+            raise InputError("the series is empty: add a shot first")
+        origin = origin or Origin()
+        if self._fitted is None or (self._fitted[0] != origin and self._fitted[1].anchored):
+            fit = self._fit(origin)
+            self._fitted = origin, replace(fit, flags=(*fit.flags, *self._inherited(fit.shots)))
+        return self._fitted[1]
+
+    def _fit(self, origin: Origin) -> SeriesFit:
+        held = self._terms[: len(self._held)]
+        if bad := self._outliers():
+            held = np.delete(held, bad, axis=0)
+        sums = gather(np.concatenate((self._folded, held)), self._width)
+        levels = Levels.of(sums, rounded_x=not self._paired)
+        total = sums.sum(axis=0, keepdims=True)
+        noise = math.sqrt(total[0, VAR_X] / total[0, W])
+        if math.log(levels.x.max() / levels.x.min()) > max(math.log(MIN_SPAN), 8 * noise):
+            return fit_levels(levels)
+        return fit_one_level(Levels.of(total, rounded_x=not self._paired), origin)
+
+    def _inherited(self, used: int) -> list[str]:
+        flags = self._flags - Counter(f for i in self._outliers() for f in self._held[i].flags)
+        common = sorted(flag for flag, count in flags.items() if count >= _COMMON_FLAG * used)
+        many = self.count - used > _MANY_REJECTED * self.count
+        return ["outliers", *common] if many else common
+
+    def _outliers(self) -> list[int]:
+        if self._bad is None:
+            self._bad = np.flatnonzero(find_outliers(*self._points[:, : len(self._held)])).tolist()
+        return self._bad
+
+    def _fold_older_half(self) -> None:
+        half = _HELD // 2
+        bad = [index for index in self._outliers() if index < half]
+        for index in bad:
+            self._dropped.append(self._held[index])
+            self._flags.subtract(self._held[index].flags)
+        rows = np.concatenate((self._folded, np.delete(self._terms[:half], bad, axis=0)))
+        self._folded = gather(rows, self._width)
+        while len(self._folded) > _MAX_LEVELS:
+            self._width *= 2
+            self._folded = gather(self._folded, self._width)
+        del self._held[:half]
+        self._terms[:half] = self._terms[half:]
+        self._points[:, :half] = self._points[:, half:]
