@@ -67,7 +67,9 @@ class GageCard:
         middle, half = self._actual["SampleOffset"], abs(self._actual["SampleResolution"])
         limits = max(middle - half + 1, np.iinfo(samples.dtype).min), middle + half
         rate_hz = float(self._actual["SampleRate"])
-        return Transient(TransientHeader("gage", rate_hz, len(samples), clip_limits=limits), samples)
+        return Transient(
+            TransientHeader("gage", rate_hz, len(samples), clip_limits=limits), samples
+        )
 
     def close(self) -> None:
         handle, self._handle = self._handle, None
