@@ -1,0 +1,22 @@
+"""Read transients and tables as labs really save them, and write files safely."""
+
+from .formats.saved import save_transient
+from .options import ReadOptions
+from .reading import TransientFile, read_transients
+from .text.decoding import read_text
+from .text.tables import TextTable, read_table
+from .writing import atomic_write, csv_lines, csv_text, write_csv
+
+__all__ = [
+    "ReadOptions",
+    "TextTable",
+    "TransientFile",
+    "atomic_write",
+    "csv_lines",
+    "csv_text",
+    "read_table",
+    "read_text",
+    "read_transients",
+    "save_transient",
+    "write_csv",
+]

@@ -1,0 +1,45 @@
+"""Readers raise the cause alone. The file's name is added here, once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ...dsp import InputError
+
+
+class UnreadableError(InputError):
+    """The system would not give the file's bytes. Unlike bad content, this can pass."""
+
+
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+    except FileNotFoundError:
+        raise UnreadableError(f"{place}: no such file or folder: check the path") from None
+    except OSError as error:
+        raise UnreadableError(f"{place}: cannot be read: {error.strerror or error}") from None
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Around a library's reader, which may raise anything at all on damaged bytes."""
+    try:
+        yield
+    except (InputError, PermissionError, FileNotFoundError):
+        raise
+    except Exception as error:
+        detail = quoted(str(error) or type(error).__name__, 120)
+        raise InputError(
+            f"is not a whole {kind} file ({detail}): it is cut short or damaged, so copy it again"
+        ) from None
+
+
+def quoted(text: str, longest: int = 40) -> str:
+    """A piece of a file, made safe and short for a message."""
+    return repr(text if len(text) <= longest else text[:longest] + "...")
+
+
+def listed(names: list[str], most: int = 12) -> str:
+    return ", ".join(map(quoted, names[:most])) + (", ..." if len(names) > most else "")

@@ -1,0 +1,1 @@
+"""Text as people, Windows, oscilloscopes and spreadsheets save it."""
