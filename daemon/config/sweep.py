@@ -43,6 +43,9 @@ class SweepConfig(Table):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
+        return self.checked()
+
+    def checked(self) -> Self:
         if self.pressures and self.pulse_times:
             raise InputError("give pressures or pulse_times, not both")
         fixed = self.pressures or self.pulse_times

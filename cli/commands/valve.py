@@ -1,0 +1,51 @@
+"""`crafti valve close` and `crafti valve reset`."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...dsp import CraftiError
+
+if TYPE_CHECKING:
+    from ...daemon.commands import Answer
+
+ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="The daemon's config.")]
+
+
+def register(app: typer.Typer) -> None:
+    valve = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+    valve.command()(close)
+    valve.command()(reset)
+    app.add_typer(valve, name="valve", help="Close the leak valve, or reset its interlock.")
+
+
+def close(config: ConfigArgument) -> None:
+    """Close the valve, whether or not a daemon runs. Exits 0 only once it is confirmed closed."""
+    from ...daemon.commands import close_valve
+    from ...daemon.commands.salvage import salvage_valve
+    from ...daemon.config import load_config
+
+    logging.disable()
+    valve, data_dir = salvage_valve(config)
+    if valve is None:
+        load_config(config)  # a misspelt [valve] must not pass for none
+        print(f"{config} has no [valve]: there is nothing to close.")
+    else:
+        _tell(close_valve(valve, data_dir))
+
+
+def reset(config: ConfigArgument) -> None:
+    """Clear a latched interlock, whether or not a daemon runs."""
+    from ...daemon.commands import reset_interlock
+    from ...daemon.config import load_config
+
+    logging.disable()
+    _tell(reset_interlock(load_config(config)))
+
+
+def _tell(answer: "Answer") -> None:
+    if not answer.ok:
+        raise CraftiError(answer.message)
+    print(answer.message)

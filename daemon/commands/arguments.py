@@ -1,0 +1,60 @@
+"""What each command may carry. None of it can change a limit of the interlock."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field, StringConstraints, ValidationError
+
+from ...dsp import InputError
+from ..config.quantities import Table
+from ..config.sweep import SweepConfig
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, max_length=200)]
+Note = Annotated[str, StringConstraints(strip_whitespace=True, max_length=5000)]
+Positive = Annotated[float, Field(gt=0, strict=True)]
+
+T = TypeVar("T", bound=Table)
+
+
+class NoArguments(Table):
+    pass
+
+
+class RunText(Table):
+    name: Name | None = None
+    note: Note | None = None
+
+
+class Annotation(RunText):
+    """`run` is an earlier run's id, or None for the current one."""
+
+    run: Name | None = None
+
+
+class SweepRequest(RunText):
+    """In SI, with `precision` a fraction. What is None comes from `[sweep]`."""
+
+    precision: Positive | None = Field(default=None, le=1)
+    time_limit_s: Positive | None = Field(default=None, le=7 * 86_400)
+    pressures_pa: tuple[Positive, ...] = Field(default=(), max_length=1000)
+    pulse_times_s: tuple[Positive, ...] = Field(default=(), max_length=1000)
+    lips: bool | None = None
+
+    def plan(self, configured: SweepConfig) -> SweepConfig:
+        changes: dict[str, Any] = {
+            "precision": self.precision,
+            "time_limit": self.time_limit_s,
+            "lips": self.lips,
+        }
+        if self.pressures_pa or self.pulse_times_s:
+            changes |= {"pressures": self.pressures_pa, "pulse_times": self.pulse_times_s}
+        given = {key: value for key, value in changes.items() if value is not None}
+        return configured.model_copy(update=given).checked()
+
+
+def parsed(model: type[T], arguments: dict[str, Any]) -> T:
+    try:
+        return model.model_validate(arguments)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))[:100]
+        raise InputError(f"{place}: {first['msg'].replace('Input', 'it', 1)}") from None

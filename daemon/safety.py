@@ -1,0 +1,181 @@
+"""The interlock, the sweep and the commands, as one part of the daemon."""
+
+import asyncio
+import os
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from concurrent.futures import wait
+from contextlib import contextmanager, suppress
+from typing import Any, Self
+
+from ..dsp import CraftiError
+from ..firmware_interfaces.devices import Gauge
+from .commands.access import Access, current_secret, write_access
+from .commands.actions import Actions
+from .commands.arguments import SweepRequest, parsed
+from .commands.desk import Desk
+from .commands.signing import Signer
+from .config import Config
+from .config.valve import build_valve
+from .interlock.guard import Guard, wait_through_interrupts
+from .interlock.reporting import Reporter, interlock_status, valve_status
+from .interlock.signals import hearing_stop_signals
+from .interlock.thread import DeviceThread, SharedGauge, disconnect_all, in_background
+from .recorder import Recorder
+from .records import Fields
+from .sweep import Conditions, Timeline
+from .sweep.runner import SweepRunner
+
+_REPORT_EVERY_S = 0.05
+# How long an orderly end may take after a second signal, once the valve is closed.
+_LAST_GRACE_S = 10.0
+
+
+class Safety:
+    """Nest it so: `with safety.stop_on_signals(stop)`, then `async with safety`, then the rest.
+
+    Entering orders the valve closed. Leaving waits until it is, and raises if it is not.
+    """
+
+    def __init__(self, config: Config, gauges: Mapping[str, Gauge]) -> None:
+        self._config, self._drivers = config, gauges
+        self._valve = None if config.valve is None else build_valve(config.valve)
+        self._started_ns = time.time_ns()
+        self._timeline = Timeline()
+        self._serving = asyncio.Event()
+        self._guard: Guard | None = None
+        self._runner: SweepRunner | None = None
+        self._desk: Desk | None = None
+        self.gauges: dict[str, Gauge] = {}
+
+    async def __aenter__(self) -> Self:
+        self._thread = DeviceThread()
+        self._thread.start()
+        loop = self._thread.loop
+        self.gauges = {name: SharedGauge(loop, gauge.read) for name, gauge in self._drivers.items()}
+        if self._valve is not None:
+            guard = self._guard = Guard(self._config, self._valve, self._drivers, loop)
+            self.gauges[guard.gauge_name] = SharedGauge(loop, guard.interlock.read_gauge)
+        return self
+
+    async def __aexit__(self, error_type: object, error: BaseException | None, _: object) -> None:
+        problem = (self._guard and self._guard.stop()) or self._left_open()
+        disconnects = [gauge.disconnect for gauge in self._drivers.values()]
+        disconnects += [self._valve.disconnect] if self._valve else []
+        wait_through_interrupts(self._thread.wind_down(disconnect_all(disconnects)))
+        self._guard = None
+        self._thread.stop()
+        if problem:
+            cause = f" The daemon had failed: {error!r}" if isinstance(error, Exception) else ""
+            raise CraftiError(f"the valve may be open: {problem}. Shut off the gas supply.{cause}")
+
+    @contextmanager
+    def stop_on_signals(self, stop: asyncio.Event) -> Iterator[None]:
+        """A stop signal closes the valve at once, even if the event loop is blocked.
+
+        A second one ends a process that hangs on its way out, but never before the valve is done.
+        """
+        loop, ended, signals = asyncio.get_running_loop(), threading.Event(), 0
+
+        def heard() -> None:
+            nonlocal signals
+            signals += 1
+            if guard := self._guard:
+                guard.close_for_good()
+            with suppress(RuntimeError):
+                loop.call_soon_threadsafe(stop.set)
+            if signals == 2:
+                in_background(lambda: self._end_unless(ended))
+
+        try:
+            with hearing_stop_signals(heard, may_suspend=self._valve is None):
+                yield
+        finally:
+            ended.set()
+
+    async def serve(self, recorder: Recorder) -> None:
+        """Take commands, and report the valve and the interlock, until cancelled."""
+        guard, valve, reporter = self._guard, None, None
+        if guard:
+            reporter = Reporter(guard, recorder)
+            self._runner = SweepRunner(self._config, guard.interlock, recorder, self._timeline)
+            valve = guard, self._runner
+        self._actions = Actions(self._config, recorder, valve)
+        self._serving.set()
+        opening = asyncio.create_task(self._open_desk(recorder), name="commands")
+        try:
+            while True:
+                self._report(reporter)
+                await asyncio.sleep(_REPORT_EVERY_S)
+        finally:
+            opening.cancel()
+            if guard:
+                await asyncio.wait([asyncio.wrap_future(guard.close_for_good())])
+            await asyncio.wait([opening])
+            if self._runner:
+                await self._runner.abandon()
+            if self._desk:
+                await self._desk.close()
+            self._report(reporter)
+
+    async def start_sweep(self, **request: Any) -> str:
+        """Start one as the `start_sweep` command would, and return its run's id."""
+        await self._serving.wait()
+        answer = await self._actions.start_sweep(parsed(SweepRequest, request))
+        return str(answer.details["run"])
+
+    async def sweep_ended(self) -> None:
+        if self._runner:
+            await self._runner.wait()
+
+    def observe(self, kind: str, time_ns: int, fields: Fields) -> None:
+        if self._runner and self._runner.sweep:
+            self._runner.sweep.observe(kind, time_ns, fields)
+
+    def conditions_at(self, time_ns: int | None) -> Conditions:
+        return self._timeline.at(time_ns)
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "valve": self._guard and valve_status(self._guard),
+            "interlock": self._guard and interlock_status(self._guard),
+            "sweep": self._runner and self._runner.status(),
+            "commands": {"ready": self._desk is not None, "refused": self._refused()},
+        }
+
+    def _refused(self) -> int:
+        return self._desk.refused if self._desk else 0
+
+    def _left_open(self) -> str | None:
+        sweep = self._runner and self._runner.sweep
+        return sweep.left_open if sweep else None
+
+    def _report(self, reporter: Reporter | None) -> None:
+        if reporter and self._runner:
+            reporter.report(self._left_open())
+            self._runner.record_progress()
+
+    async def _open_desk(self, recorder: Recorder) -> None:
+        data_dir, name = self._config.data_dir, self._config.name
+        secret = await asyncio.wrap_future(in_background(lambda: current_secret(data_dir)))
+        desk = Desk(recorder, Signer(name, secret), self._started_ns, self._actions.carry_out)
+        recorder.subscribe("command", desk.receive)
+        access = Access(name, recorder.broker, secret)
+        while True:
+            try:
+                await asyncio.wrap_future(in_background(lambda: write_access(data_dir, access)))
+            except OSError as error:
+                self._desk = desk
+                recorder.alarm("access_unsaved", True, f"Commands may not get through: {error}")
+                await asyncio.sleep(10)
+            else:
+                self._desk = desk
+                recorder.alarm("access_unsaved", False)
+                return
+
+    def _end_unless(self, ended: threading.Event) -> None:
+        if guard := self._guard:
+            wait([guard.close_for_good()])
+        if not ended.wait(_LAST_GRACE_S):
+            os._exit(1)
