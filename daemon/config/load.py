@@ -1,15 +1,20 @@
-"""Read a config file. Whatever is wrong becomes one message with the file, the line and the cure."""
+"""Read a config file. A mistake becomes one message with the file, the line and the cure."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ...dsp import InputError
+from ...firmware_interfaces.files import read_text
 from .keys import MistakeError, tidied
 from .model import Config
-from .syntax import Place, line_of, parse_toml
+from .quantities import Table
+from .syntax import Place, line_of, parse_toml, plain_key
+
+T = TypeVar("T", bound=Table)
 
 MAX_CONFIG_BYTES = 1_000_000
 
@@ -26,19 +31,27 @@ _CURES = {
 
 def load_config(path: Path | str) -> Config:
     """The config in a TOML file, with quantities in SI and paths taken from the file's folder."""
-    path = Path(path)
-    if not path.is_file():
-        raise InputError(f"{path}: no such config file; `crafti init` writes one")
-    if path.stat().st_size > MAX_CONFIG_BYTES:
-        raise InputError(f"{path}: too large for a config, which is a short TOML text file")
-    return parse_config(path.read_text("utf-8-sig"), str(path), path.absolute().parent)
+    return load_table(path, lambda tables: Config)
 
 
 def parse_config(text: str, source: str, folder: Path) -> Config:
+    return _validated(text, source, folder, lambda tables: Config)
+
+
+def load_table(path: Path | str, choose: Callable[[set[str]], type[T]]) -> T:
+    """A file as the model that `choose` picks from its top-level keys."""
+    path = Path(path)
+    if not path.exists():
+        raise InputError(f"{path}: no such config file; `crafti init` writes one")
+    return _validated(read_text(path, MAX_CONFIG_BYTES), str(path), path.absolute().parent, choose)
+
+
+def _validated(text: str, source: str, folder: Path, choose: Callable[[set[str]], type[T]]) -> T:
     data = parse_toml(text, source)
+    model = choose(set(map(plain_key, data)))
     try:
-        data = tidied(data, Config)
-        return Config.model_validate(data, context={"folder": folder})
+        data = tidied(data, model)
+        return model.model_validate(data, context={"folder": folder})
     except MistakeError as error:
         mistake = error
     except ValidationError as error:

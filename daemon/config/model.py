@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from ...dsp import InputError
 from .alarms import AlarmsConfig
 from .dashboard import DashboardConfig
+from .digitizer import DigitizerConfig
 from .experiment import Experiment
 from .gauge import GaugeConfig, require_compatible
 from .influxdb import InfluxConfig
@@ -33,6 +34,7 @@ class Config(Experiment):
     simulated: bool = False
     cell_gauge: str | None = None
     averaging: AveragingConfig = AveragingConfig()
+    digitizer: DigitizerConfig | None = None
     gauge: tuple[GaugeConfig, ...] = Field(default=(), max_length=32)
     valve: ValveConfig | None = None
     sweep: SweepConfig = SweepConfig()
