@@ -3,8 +3,8 @@
 In single-shot mode the hardware ends each pulse, so a dead computer cannot hold the valve open.
 """
 
+import asyncio
 import re
-import time
 from dataclasses import dataclass
 from typing import Literal
 
@@ -63,11 +63,11 @@ class Dg645:
         # Power-up restores the front panel's settings, so nothing is taken for granted.
         await self.link.poll(lambda talk: self._prepare(talk, setting))
         async with self.link.dialogue() as talk:
-            self._pulse_ends_at = time.monotonic() + setting
+            self._pulse_ends_at = _now() + setting
             await _send(talk, "*TRG")  # never repeated: a lost reply may hide a pulse
             if not await _integer(talk, "INSR?") & _TRIGGERED:
                 raise DeviceError("the DG645 did not fire: is it busy or inhibited?")
-            self._pulse_ends_at = time.monotonic() + setting
+            self._pulse_ends_at = _now() + setting
 
     async def shut(self) -> None:
         async with self.link.dialogue(urgent=True) as talk:
@@ -79,7 +79,7 @@ class Dg645:
         await self.link.close()
 
     async def _reading(self, talk: Dialogue) -> ValveReading:
-        at_rest = await self._is_safe(talk) and time.monotonic() >= self._pulse_ends_at
+        at_rest = await self._is_safe(talk) and _now() >= self._pulse_ends_at
         _, width_s = decode_delay(await _ask(talk, f"DLAY?{2 * self.output + 1}"))
         return ValveReading(closed=at_rest, setting=width_s)
 
@@ -118,3 +118,7 @@ async def _ask(talk: Dialogue, query: str) -> bytes:
 
 async def _integer(talk: Dialogue, query: str) -> int:
     return decode_integer(await _ask(talk, query))
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()
