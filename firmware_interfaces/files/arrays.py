@@ -132,9 +132,8 @@ def _rate(signal: Array, length: int, axes: list[Array], options: ReadOptions) -
             refuse_spectrum(axis.label)
             label = axis.label if time_unit(axis.label) else "time"
             return rate_from_times(axis.load().ravel(), label, stated, options)
-    if signal.is_vector and (other := [axis for axis in axes if axis.size >= _SHORT_ROW]):
-        if other[0] is not signal and len(axes) == 1:
-            raise InputError(
-                f"has {length:,} samples but {other[0].size:,} times: save the same number of each"
-            )
+    if signal.is_vector and len(axes) == 1 and axes[0] is not signal and axes[0].size >= _SHORT_ROW:
+        raise InputError(
+            f"has {length:,} samples but {axes[0].size:,} times: save the same number of each"
+        )
     return stated, ()

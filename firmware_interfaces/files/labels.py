@@ -45,6 +45,10 @@ def is_index(label: str) -> bool:
     return squashed(label) in _INDEX_NAMES
 
 
+def is_rate_unit(text: str) -> bool:
+    return squashed(text) in _RATE_UNITS
+
+
 def refuse_spectrum(axis: str) -> None:
     if _SPECTRUM_WORDS & {squashed(axis), *words(axis)}:
         raise InputError(

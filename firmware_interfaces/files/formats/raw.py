@@ -34,9 +34,11 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
 
 def _check_byte_order(samples: np.ndarray) -> None:
     """Swapped bytes turn a signal that spans part of the range into noise that fills it."""
-    if len(samples) >= 256 and samples.std() > 8 * samples.byteswap().std() > 0:
-        if len(np.unique(samples & 0xFF)) > 1:  # 8 bits stored in the high byte would pass too
-            raise InputError(
-                "its samples make sense only in the other byte order: add -be to the sample "
-                "type, or take it off"
-            )
+    # Eight bits kept in the high byte also shrink when swapped, and are not in the wrong order.
+    if len(samples) < 256 or len(np.unique(samples & 0xFF)) == 1:
+        return
+    if samples.std() > 8 * samples.byteswap().std() > 0:
+        raise InputError(
+            "its samples make sense only in the other byte order: add -be to the sample type, "
+            "or take it off"
+        )

@@ -10,6 +10,7 @@ from ....dsp import InputError
 # Two spaces stand for columns lined up with blanks, whose headers may hold single ones.
 DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
 
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?]|#+$)")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]+[)\]])?)')
 
 
@@ -44,6 +45,12 @@ def split_rows(lines: Iterable[str], delimiter: str, first: int) -> Iterator[tup
             pieces.append(following[1])
             is_open = following[1].count('"') % 2 == 0
         yield number, split_line("\n".join(pieces), delimiter)
+
+
+def is_comment(cells: list[str]) -> bool:
+    rule = re.fullmatch(r"[-=_:+ ]{3,}", "".join(cells))
+    remark = cells[0].startswith("#") and not _SPREADSHEET_ERROR.match(cells[0])
+    return bool(rule) or remark
 
 
 def _opens_quote(line: str, delimiter: str) -> bool:

@@ -58,11 +58,11 @@ class Vocabulary:
 
     def check_units_agree(self, header: str, unit: str) -> None:
         _, own, dimension = split_unit(header)
-        if self.find(header) and dimension and is_unit(unit):
-            if dimension.get(squashed(unit)) != dimension[own]:
-                raise InputError(
-                    f"the header {quoted(header)} and its unit {quoted(unit)} disagree: correct one"
-                )
+        both_given = self.find(header) and dimension and is_unit(unit)
+        if both_given and dimension.get(squashed(unit)) != dimension[own]:
+            raise InputError(
+                f"the header {quoted(header)} and its unit {quoted(unit)} disagree: correct one"
+            )
 
     def meant_by(self, header: str) -> str | None:
         """The column that an unmatched header was surely meant for: it lacks a usable unit."""

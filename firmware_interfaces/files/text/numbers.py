@@ -8,7 +8,7 @@ from ....dsp import InputError
 from ..errors import quoted
 
 _POWER_OF_TEN = re.compile(r"\s*[x×*·]\s*10(?:\^|\*\*|(?=[-+]))\(?([-+]?\d+)\)?")
-_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"([-+]?[.,]?\d[\d.,]{0,400})(?:[eEdD]([-+]?\d{1,4}))?(?: ?([^\d.,+-].*))?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
@@ -48,10 +48,10 @@ class NumberReader:
         self._marks: set[str] = set()
         self._groups_thousands = False
         for cell in cells:
-            if (parts := split_number(cell)) and not parts[2]:
-                if mark := _own_mark(parts[0], parts[1]):
-                    self._marks.add(mark)
-                    self._groups_thousands |= _OTHER[mark] in parts[0]
+            parts = split_number(cell)
+            if parts and not parts[2] and (mark := _own_mark(parts[0], parts[1])):
+                self._marks.add(mark)
+                self._groups_thousands |= _OTHER[mark] in parts[0]
         self._delimiter = delimiter
 
     @property

@@ -15,7 +15,7 @@ from ....dsp import InputError
 from ..errors import listed, naming, quoted
 from ..limits import display
 from ..writing import FORMULA_STARTS
-from .cells import DELIMITERS, split_line, split_rows
+from .cells import DELIMITERS, is_comment, split_line, split_rows
 from .decoding import read_text
 from .headers import Column, Vocabulary
 from .numbers import NumberReader, is_number
@@ -23,7 +23,6 @@ from .units import is_unit, split_unit, squashed, words
 
 _MAX_PREAMBLE_LINES = 500
 _MAX_COLUMNS = 4096
-_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?]|#+$)")
 _UNKNOWN = {"", "-", "–", "n/a", "na", "#n/a", "nan", "none", "null"}
 
 
@@ -135,7 +134,7 @@ def read_table(path: str | os.PathLike[str], known: Sequence[str] = ()) -> TextT
             row for row in split_rows(lines[start:], delimiter, start + 1) if row[1]
         )
         units = rows.pop(0)[1] if rows and _is_units_row(rows[0][1]) else []
-        rows = [row for row in rows if row[1] not in (headers, units) and not _is_comment(row[1])]
+        rows = [row for row in rows if row[1] not in (headers, units) and not is_comment(row[1])]
         _check_shape(rows, len(headers), delimiter, ended=text.endswith("\n"))
         columns = _name_columns(headers, units, [cells for _, cells in rows], vocabulary)
         numeric = [column for name, column in columns.items() if name in known] or columns.values()
@@ -173,12 +172,6 @@ def _is_prose(line: str, delimiter: str) -> bool:
 def _is_units_row(cells: list[str]) -> bool:
     numbers = any(map(is_number, cells))
     return not numbers and any(map(is_unit, cells))
-
-
-def _is_comment(cells: list[str]) -> bool:
-    rule = re.fullmatch(r"[-=_:+ ]{3,}", "".join(cells))
-    remark = cells[0].startswith("#") and not _SPREADSHEET_ERROR.match(cells[0])
-    return bool(rule) or remark
 
 
 def _check_shape(

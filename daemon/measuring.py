@@ -1,0 +1,152 @@
+"""From transients to `linewidth` rows. `crafti fit` and the daemon both come through here."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from ..dsp import InputError
+from ..dsp.lines import Line, LineEstimator, Target
+from ..firmware_interfaces.files import ReadOptions, read_transients
+from ..firmware_interfaces.transients import Chunk, Transient, TransientHeader
+
+if TYPE_CHECKING:
+    from .config.experiment import Experiment
+
+Method = Literal["time_domain", "lorentzian"]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One line of one transient. `row` holds the fields of a `linewidth` record."""
+
+    header: TransientHeader
+    line: Line
+    row: dict[str, Any]
+
+
+def linewidth_row(
+    line: Line, header: TransientHeader, mz_of: Callable[[float], float | None] | None = None
+) -> dict[str, Any]:
+    """The source's own calibration gives m/z, and failing that `mz_of`."""
+    mz_of = header.mz_of or mz_of
+    return {
+        "source": header.source,
+        "record": header.record,
+        "ion": line.name,
+        "frequency_hz": line.frequency_hz,
+        "frequency_sd_hz": line.frequency_sd_hz,
+        "mz": mz_of(line.frequency_hz) if mz_of and line.frequency_hz else None,
+        "decay_per_s": line.decay_per_s,
+        "decay_sd_per_s": line.decay_sd_per_s,
+        "fwhm_hz": line.fwhm_hz,
+        "drift_hz_per_s": line.drift_hz_per_s,
+        "amplitude": line.amplitude,
+        "snr": line.snr,
+        "shots": line.shots,
+        "flags": [*map(str, line.flags), *header.flags],
+    }
+
+
+class Measurer:
+    """Measures `targets`, or else the experiment's ions, or else every line that it finds.
+
+    Lines are tracked through a stream or through one file's records. Each watched file starts
+    afresh and is not averaged, so that it gives live exactly what it gives offline.
+    """
+
+    def __init__(
+        self,
+        experiment: "Experiment | None" = None,
+        *,
+        targets: Sequence[Target] = (),
+        method: Method = "time_domain",
+        max_shots: int = 1,
+        wanted_precision: float = 0.05,
+    ) -> None:
+        self._experiment = experiment
+        self._targets = tuple(targets)
+        self._method = method
+        self._max_shots = max_shots
+        self._wanted_precision = wanted_precision
+        self._estimator: LineEstimator | None = None
+        self._header: TransientHeader | None = None
+
+    def measure(self, transient: Transient) -> list[Measurement]:
+        return self.feed(Chunk(transient.header, 0, transient.samples)) or []
+
+    def feed(self, chunk: Chunk) -> list[Measurement] | None:
+        """Take the next chunk of a transient. After its last, answer with the measurements."""
+        header = chunk.header
+        try:
+            lines = self._fit(chunk)
+        except InputError as error:
+            raise InputError(f"{header.source}: record {header.record}: {error}") from None
+        if lines is None:
+            return None
+        mz_of = self._experiment.mz_of if self._experiment else None
+        return [Measurement(header, line, linewidth_row(line, header, mz_of)) for line in lines]
+
+    def forget_shots(self) -> None:
+        """End the running average, because the conditions have changed."""
+        if self._estimator is not None:
+            self._estimator.forget_shots()
+
+    def _fit(self, chunk: Chunk) -> list[Line] | None:
+        header = chunk.header
+        if chunk.offset == 0:
+            estimator = self._estimator_for(header)
+            if chunk.last:
+                return estimator.fit(chunk.samples, header.sample_rate_hz, header.clip_limits)
+            estimator.begin(header.sample_rate_hz, header.length, header.clip_limits)
+        if self._estimator is None:
+            return None
+        self._estimator.feed(chunk.samples)
+        return self._estimator.finish() if chunk.last else None
+
+    def _estimator_for(self, header: TransientHeader) -> LineEstimator:
+        previous, self._header = self._header, header
+        if self._estimator is None or previous is None or not _continues(previous, header):
+            self._estimator = None
+            targets = self._targets
+            if self._experiment is not None and not targets:
+                targets = self._experiment.targets(header.frequency_of)
+            self._estimator = LineEstimator(
+                targets,
+                method=self._method,
+                max_shots=1 if header.receipt else self._max_shots,
+                wanted_precision=self._wanted_precision,
+            )
+        elif _excitation(previous) != _excitation(header):
+            self._estimator.forget_shots()
+        return self._estimator
+
+
+def _continues(previous: TransientHeader, header: TransientHeader) -> bool:
+    if header.receipt and header.record == 0:
+        return False
+    if header.source != previous.source and not _both_saved(previous, header):
+        return False
+    return header.frequency_of == previous.frequency_of
+
+
+def _both_saved(previous: TransientHeader, header: TransientHeader) -> bool:
+    """A saved run has a file for each shot of what was one stream."""
+    return previous.source.endswith(".transient") and header.source.endswith(".transient")
+
+
+def _excitation(header: TransientHeader) -> tuple[float | None, ...]:
+    return header.amplitude_v, header.duration_s, header.radius_m
+
+
+def measure_file(
+    path: str | os.PathLike[str],
+    experiment: "Experiment | None" = None,
+    options: ReadOptions | None = None,
+    *,
+    targets: Sequence[Target] = (),
+    method: Method = "time_domain",
+) -> Iterator[list[Measurement]]:
+    """The measurements of each record of a file in turn."""
+    measurer = Measurer(experiment, targets=targets, method=method)
+    return map(measurer.measure, read_transients(path, options))
