@@ -78,6 +78,7 @@ class Recorder:
         self._own_status: Fields = {}
         self._results: dict[object, dict[str, Any]] = {}
         self._record_observers: list[Callable[[str, int, Fields], object]] = []
+        self._run_end_observers: list[Callable[[Run], object]] = []
         self._run_observers: list[Callable[[Run], object]] = []
 
     async def __aenter__(self) -> Self:
@@ -87,7 +88,7 @@ class Recorder:
             if not self._locked:
                 stack.enter_context(sole_owner(self.data_dir))
             if self._mqtt:
-                self._mqtt.password(), self._mqtt.tls()  # a missing file is a config error
+                self._mqtt.require_readable()
             stack.callback(self.writer.stop, _LAST_WRITE_S)
             self.writer.start()
             self.broker = self._mqtt or await self._embed_broker(stack)
@@ -141,6 +142,7 @@ class Recorder:
             "unjournaled": self.unjournaled,
             "replayed": self.replayer.replayed,
             "set_aside": self.replayer.set_aside,
+            "bridge_problem": self.replayer.bridge_problem,
             "bridge_silent_s": self.replayer.bridge_silent_s,
             "run": self.run.fields(),
             "alarms": [{"name": key, "message": text} for key, text in self.alarms.active.items()],
@@ -171,6 +173,10 @@ class Recorder:
         """Call `observer(run)` whenever a new run starts."""
         self._run_observers.append(observer)
 
+    def on_run_end(self, observer: Callable[[Run], object]) -> None:
+        """Call `observer(run)` just before a run ends. What it records still belongs to that run."""
+        self._run_end_observers.append(observer)
+
     def start_run(
         self,
         name: str | None = None,
@@ -180,15 +186,9 @@ class Recorder:
         outcome: str = "ended",
     ) -> Run:
         """End the current run with `outcome`, and start another."""
-        now_ns = time.time_ns()
-        self._flush_trends()
-        results = list(self._results.values())
-        self._record_run(
-            replace(self.run, ended=format_time(now_ns), outcome=outcome, results=results)
-        )
-        self._results = {}
-        self.run = replace(Run.starting(now_ns, name, purpose), note=note)
-        self._record_run(self.run)
+        for observer in self._run_end_observers:
+            observer(self.run)
+        self._switch_run(replace(Run.starting(time.time_ns(), name, purpose), note=note), outcome)
         for observer in self._run_observers:
             observer(self.run)
         self.show_status()
@@ -252,7 +252,7 @@ class Recorder:
         if self.run is fresh:
             self._record_run(self.run)
         elif self.run.purpose != "monitor":
-            self.end_run("interrupted")
+            self._switch_run(Run.starting(time.time_ns()), "interrupted")
         self.show_status()
 
     def _recall(self) -> None:
@@ -281,6 +281,13 @@ class Recorder:
     def _flush_trends(self) -> None:
         for summary in self._trends.flush():
             self._enter(Entry(*summary, self.run.id))
+
+    def _switch_run(self, new: Run, outcome: str) -> None:
+        self._flush_trends()
+        results, self._results = list(self._results.values()), {}
+        self._record_run(replace(self.run, ended=new.started, outcome=outcome, results=results))
+        self.run = new
+        self._record_run(new)
 
     def _record_run(self, run: Run) -> None:
         self._enter(Entry("run", time.time_ns(), run.fields(), run.id))

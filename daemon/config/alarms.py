@@ -1,14 +1,15 @@
 """The `[alarms]` table."""
 
+from collections.abc import Collection
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ...dsp import InputError
-from .quantities import ConfigPath, Duration, Pressure, Size, Table
+from .quantities import Area, ConfigPath, Duration, Pressure, Size, Table
 from .secrets import checked_url, read_secret
 
-Fraction = Annotated[float, Field(gt=0, le=1)]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(gt=0)]
 _HOOK_EXAMPLE = "http://127.0.0.1:9000/alarms"
 
@@ -67,7 +68,7 @@ class PressureLow(Floor):
 
 
 class GaugeSilent(Ceiling):
-    raise_above: Duration = 10.0
+    raise_above: Duration = 5.0
     clear_below: Duration | None = None
 
 
@@ -79,18 +80,30 @@ class DigitizerSilent(Ceiling):
 class SignalLost(Ceiling):
     raise_above: Fraction = 0.8
     clear_below: Fraction | None = None
+    ions: tuple[str, ...] = ()
 
 
 class ReferenceDrift(Ceiling):
     raise_above: Fraction = 0.05
     clear_below: Fraction | None = None
     hold: Duration = 60.0
+    # None watches every ion that has a `reference_ccs`.
+    ion: str | None = None
+    # None compares with the first value that was measured.
+    expected: Area | None = None
+
+    @model_validator(mode="after")
+    def _expected_of_whom(self) -> Self:
+        if self.expected and not self.ion:
+            raise InputError("expected needs the ion that it is expected of")
+        return self
 
 
 class GaugeToLips(Ceiling):
     raise_above: Fraction = 0.2
     clear_below: Fraction | None = None
     hold: Duration = 60.0
+    expected: Annotated[float, Field(gt=0)] | None = None
 
 
 class Dropped(Ceiling):
@@ -135,6 +148,16 @@ class AlarmsConfig(Table):
         if sum(map(bool, (self.webhook, self.webhook_file, self.webhook_env))) > 1:
             raise InputError("give only one of webhook, webhook_file and webhook_env")
         return self
+
+    def require_known(self, gauges: Collection[str], ions: Collection[str]) -> None:
+        """A misspelt name would leave an alarm that can never be raised."""
+        sources = [rule.source for rule in (self.pressure_high, self.pressure_low) if rule]
+        watched_ions = [self.reference_drift.ion, *self.signal_lost.ions]
+        for named, known in ((sources, [*gauges, *ions]), (watched_ions, ions)):
+            for name in named:
+                if name is not None and name not in known:
+                    choices = ", ".join(map(repr, known)) or "none"
+                    raise InputError(f"[alarms] names {name!r}, but the choices are {choices}")
 
     def webhook_url(self) -> str | None:
         secret = read_secret(self.webhook_file, self.webhook_env)

@@ -54,6 +54,11 @@ class MqttConfig(Table):
     def uses_tls(self) -> bool:
         return urlsplit(self.url).scheme == "mqtts"
 
+    def require_readable(self) -> None:
+        """Raise now what would otherwise fail at every attempt to connect."""
+        self.password()
+        self.tls()
+
     def password(self) -> str | None:
         return read_secret(self.password_file, self.password_env)
 

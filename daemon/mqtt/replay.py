@@ -39,6 +39,7 @@ class Replayer:
         self.replayed = 0
         self.set_aside = 0
         self.bridge_problem: str | None = None
+        self.bridge_refused = False
 
     @property
     def bridge_silent_s(self) -> float | None:
@@ -60,6 +61,7 @@ class Replayer:
         self.set_aside = count_in(confirmation, "set_aside") or 0
         problem = confirmation.get("problem")
         self.bridge_problem = problem[:500] if isinstance(problem, str) else None
+        self.bridge_refused = confirmation.get("refused") is True
         if missing := confirmation.get("missing"):
             first, last = count_in(missing, "first"), count_in(missing, "last")
             if first and last:
