@@ -35,7 +35,9 @@ class Monitor:
         self._recorder = recorder
         self._clock = clock
         self._started_s = now_s = clock()
-        self._baselines = Baselines(lambda fields: recorder.record("baseline", time.time_ns(), fields))
+        self._baselines = Baselines(
+            lambda fields: recorder.record("baseline", time.time_ns(), fields)
+        )
         with suppress(CraftiError):  # an unreadable journal has its own alarm
             for record in recorder.journal.latest("baseline"):
                 self._baselines.known[record.fields["name"]] = record.fields["value"]
@@ -115,7 +117,11 @@ class Monitor:
             self._lost, self._lost_at_s = position.lost, now_s
         losing = self._lost_at_s is not None and now_s - self._lost_at_s < _LOSS_REMEMBERED_S
         message = f"The journal has dropped {position.lost:,} records that never reached InfluxDB"
-        cure = ": it is at max_size. Restore InfluxDB, or raise max_size." if losing else ", none lately."
+        cure = (
+            ": it is at max_size. Restore InfluxDB, or raise max_size."
+            if losing
+            else ", none lately."
+        )
         yield Sign("records_lost", _FAULT, float(losing), message + cure)
 
     def _journal_sign(self) -> Sign:

@@ -31,6 +31,7 @@ class Sign(NamedTuple):
 class Pressures:
     def __init__(self, config: Config, now_s: float) -> None:
         self._rules = config.alarms
+        self._elsewhere = {gauge.name for gauge in config.gauge if gauge is not config.paired_gauge}
         self._latest: dict[str, float | None] = {}
         self._silent: dict[str, tuple[float, str] | None] = {
             gauge.name: (now_s, "silent") for gauge in config.gauge
@@ -50,27 +51,35 @@ class Pressures:
         for source, pa in self._latest.items():
             reads = "beyond its range" if pa in _BEYOND_RANGE.values() else f"{pa or 0:.3g} Pa"
             for side, rule in rules.items():
-                if rule and rule.source in (None, source):
+                if rule and (
+                    source in rule.sources if rule.sources else source not in self._elsewhere
+                ):
                     message = f"The pressure from {source} is {reads}."
                     yield Sign(f"pressure_{side}:{source}", rule, pa, message)
         for gauge, silent in self._silent.items():
             silent_s, message = 0.0, f"Gauge {gauge} gives readings."
             if silent:
                 silent_s = now_s - silent[0]
-                message = f"Gauge {gauge} has given no reading for {silent_s:.0f} s: it is {silent[1]}."
+                message = (
+                    f"Gauge {gauge} has given no reading for {silent_s:.0f} s: it is {silent[1]}."
+                )
             yield Sign(f"gauge_silent:{gauge}", self._rules.gauge_silent, silent_s, message)
 
 
 class IonSignals:
     def __init__(self, config: Config) -> None:
         self._rule = config.alarms.signal_lost
-        self._missing: dict[str | None, deque[bool]] = defaultdict(lambda: deque(maxlen=_RECENT_SHOTS))
+        self._missing: dict[str | None, deque[bool]] = defaultdict(
+            lambda: deque(maxlen=_RECENT_SHOTS)
+        )
         # Beside an analyte, the LIPS ion may be present only before and after a series.
         self._occasional = config.lips.ion if config.lips and len(config.ion) > 1 else None
 
     def observe(self, kind: str, fields: Fields, now_s: float) -> None:
         ion, chosen = fields.get("ion"), self._rule.ions
-        if kind == "linewidth" and (ion in chosen if chosen else not ion or ion != self._occasional):
+        if kind == "linewidth" and (
+            ion in chosen if chosen else not ion or ion != self._occasional
+        ):
             self._missing[ion].append("no_signal" in (fields.get("flags") or ()))
 
     def signs(self, now_s: float) -> Iterator[Sign]:
@@ -80,7 +89,9 @@ class IonSignals:
                 f"{sum(missing)} of the last {len(missing)} transients have no signal"
                 f"{f' from {ion}' if ion else ''}."
             )
-            yield Sign(f"signal_lost:{ion}" if ion else "signal_lost", self._rule, fraction, message)
+            yield Sign(
+                f"signal_lost:{ion}" if ion else "signal_lost", self._rule, fraction, message
+            )
 
 
 class Baselines:
@@ -223,7 +234,9 @@ class Transients:
         message = f"The last transient came {silent_s:.0f} s ago."
         if not received:
             message = f"No transient has come in the {silent_s:.0f} s since the daemon started."
-        yield Sign("digitizer_silent", self._rules.digitizer_silent, silent_s if known else None, message)
+        yield Sign(
+            "digitizer_silent", self._rules.digitizer_silent, silent_s if known else None, message
+        )
         received, dropped = received - before[0], dropped - before[1]
         message = f"{dropped} of {received} transients were dropped in the last minute."
         yield Sign("dropped", self._rules.dropped, dropped / max(received, dropped, 1), message)

@@ -118,7 +118,11 @@ def _seconds(retry_after: str | None) -> float:
     """Retry-After holds seconds or a date."""
     text = (retry_after or "0").strip()
     try:
-        wait_s = float(text) if text.isdecimal() else parsedate_to_datetime(text).timestamp() - time.time()
+        wait_s = (
+            float(text)
+            if text.isdecimal()
+            else parsedate_to_datetime(text).timestamp() - time.time()
+        )
     except (ValueError, OverflowError):
         return 0.0
     return min(max(wait_s, 0.0), _LONGEST_RETRY_AFTER_S)

@@ -135,7 +135,9 @@ class Bridge:
             progress.held.add(seq, seq)
         else:
             progress = None
-        (self._queue.append if live else self._queue.appendleft)(Waiting(point, instrument, progress))
+        (self._queue.append if live else self._queue.appendleft)(
+            Waiting(point, instrument, progress)
+        )
         self._work.set()
 
     def _set_aside(self, instrument: str, kind: str, message: bytes, reason: str) -> None:
@@ -193,7 +195,9 @@ class Bridge:
                 self._confirm(instrument, progress)
 
     def _wanted_from(self, progress: Progress) -> dict[str, int] | None:
-        asked = progress.asked_at is not None and time.monotonic() - progress.asked_at < _ASK_AGAIN_S
+        asked = (
+            progress.asked_at is not None and time.monotonic() - progress.asked_at < _ASK_AGAIN_S
+        )
         return None if asked or len(self._queue) > _BUSY_POINTS else progress.missing()
 
     def _confirm(self, instrument: str, progress: Progress) -> None:

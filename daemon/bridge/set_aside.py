@@ -38,7 +38,9 @@ class SetAside:
             place = f"cannot write {self.path}: {error.strerror}"
         if time.monotonic() >= self._quiet_until:
             self._quiet_until = time.monotonic() + _LOG_INTERVAL_S
-            log.warning("set aside a message on %r (%d so far; %s): %s", topic, self.count, place, reason)
+            log.warning(
+                "set aside a message on %r (%d so far; %s): %s", topic, self.count, place, reason
+            )
 
     def _append(self, line: bytes) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)

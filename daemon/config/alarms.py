@@ -57,14 +57,14 @@ class Floor(Rule):
 class PressureHigh(Ceiling):
     raise_above: Pressure = 1e-2
     clear_below: Pressure | None = None
-    # None watches every gauge.
-    source: str | None = None
+    # The default is the cell's gauge and LIPS.
+    sources: tuple[str, ...] = ()
 
 
 class PressureLow(Floor):
     raise_below: Pressure
     clear_above: Pressure | None = None
-    source: str | None = None
+    sources: tuple[str, ...] = ()
 
 
 class GaugeSilent(Ceiling):
@@ -151,7 +151,10 @@ class AlarmsConfig(Table):
 
     def require_known(self, gauges: Collection[str], ions: Collection[str]) -> None:
         """A misspelt name would leave an alarm that can never be raised."""
-        sources = [rule.source for rule in (self.pressure_high, self.pressure_low) if rule]
+        sources = [
+            *self.pressure_high.sources,
+            *(self.pressure_low.sources if self.pressure_low else ()),
+        ]
         watched_ions = [self.reference_drift.ion, *self.signal_lost.ions]
         for named, known in ((sources, [*gauges, *ions]), (watched_ions, ions)):
             for name in named:

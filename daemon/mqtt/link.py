@@ -30,7 +30,8 @@ class MqttLink:
     """Use it from one event loop, inside `async with`.
 
     `broker` may be a function, which is asked before each attempt. After a reconnection the
-    subscriptions and this link's retained messages are in place again.
+    subscriptions and this link's retained messages are in place again. Each new `problem` is
+    logged, unless the link is `quiet`.
     """
 
     def __init__(
@@ -39,10 +40,12 @@ class MqttLink:
         *,
         identifier: str | None = None,
         will: Message | None = None,
+        quiet: bool = False,
     ) -> None:
         self._find_broker = broker if callable(broker) else lambda: broker
         self._identifier = identifier or f"crafti-{secrets.token_hex(8)}"
         self._will = will
+        self._quiet = quiet
         self._handlers: dict[str, list[Handler]] = {}
         self._listening: set[str] = set()
         self._retained: dict[str, Message] = {}
@@ -160,7 +163,7 @@ class MqttLink:
             await asyncio.sleep(backoff.next_delay())
 
     def _report(self, problem: str) -> None:
-        if problem != self.problem:
+        if problem != self.problem and not self._quiet:
             log.warning("%s", problem)
         self.problem = problem
 

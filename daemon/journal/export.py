@@ -1,0 +1,60 @@
+"""A run as a table."""
+
+from collections.abc import Collection, Iterator
+from itertools import takewhile
+from typing import Any
+
+from ...dsp import InputError
+from ..runs import Run
+from ..trends import LEVELS
+from .reader import JournalReader
+
+_FIRST_COLUMNS = ("time", "kind", "ion", "source")
+_LAST_COLUMNS = ("flags", "run", "seq", "journal", "schema")
+
+
+def find_run(journal: JournalReader, wanted: str | None) -> Run:
+    """The run with this id or name, or with None the newest."""
+    runs = journal.runs()
+    if not runs:
+        raise InputError(f"{journal.path}: there is no run yet; `crafti run` starts one")
+    if wanted is None:
+        return runs[0]
+    found = [run for run in runs if run.id == wanted] or [run for run in runs if run.name == wanted]
+    if len(found) > 1:
+        ids = ", ".join(run.id for run in found[:10])
+        raise InputError(f"{len(found)} runs are named {wanted!r}: give one of their ids, {ids}")
+    if not found:
+        raise InputError(f"{journal.path}: no run is called {wanted!r}; --list shows them")
+    return found[0]
+
+
+class RunTable:
+    """The records that a run had when the table was made. Only a page is in memory at a time."""
+
+    def __init__(self, journal: JournalReader, run: Run, kinds: Collection[str] = ()) -> None:
+        present = journal.kinds(run.id)
+        if unknown := sorted(set(kinds) - set(present)):
+            raise InputError(
+                f"run {run.id} has no {unknown[0]!r} records; it has {', '.join(present)}"
+            )
+        self._journal = journal
+        self._run = run
+        self._kinds = kinds or [kind for kind in present if kind not in LEVELS]
+        self._last_seq = journal.last_seq()
+
+    @property
+    def is_whole(self) -> bool:
+        """False once retention has removed the run's start."""
+        first = next(self._journal.records(run=self._run.id), None)
+        return first is not None and first.kind == "run" and not first.fields["ended"]
+
+    def columns(self) -> list[str]:
+        keys = dict.fromkeys(key for row in self.rows() for key in row) or dict.fromkeys(["time"])
+        middle = [key for key in keys if key not in _FIRST_COLUMNS + _LAST_COLUMNS]
+        return [key for key in (*_FIRST_COLUMNS, *middle, *_LAST_COLUMNS) if key in keys]
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        records = self._journal.records(self._kinds, run=self._run.id)
+        for record in takewhile(lambda record: record.seq <= self._last_seq, records):
+            yield {**record.fields, "kind": record.kind}

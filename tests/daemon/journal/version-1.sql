@@ -1,0 +1,41 @@
+PRAGMA application_id = 1129465428;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE journal (
+    id TEXT NOT NULL,
+    confirmed_seq INTEGER NOT NULL DEFAULT 0,  -- InfluxDB holds everything up to here
+    pruned_seq INTEGER NOT NULL DEFAULT 0,     -- retention removed everything up to here
+    pruned_time_ns INTEGER,                    -- the latest time among those
+    lost INTEGER NOT NULL DEFAULT 0            -- how many of those InfluxDB never confirmed
+);
+INSERT INTO "journal" VALUES('a048ef1a2cefd77a',0,0,NULL,0);
+CREATE TABLE latest (
+    kind TEXT NOT NULL,
+    run TEXT NOT NULL,
+    series TEXT NOT NULL,
+    seq INTEGER NOT NULL,
+    time_ns INTEGER NOT NULL,
+    written_s INTEGER NOT NULL,
+    payload TEXT NOT NULL,
+    PRIMARY KEY (kind, run, series)
+);
+INSERT INTO "latest" VALUES('run','20231114-221320-fd1caf','',1,1700000000000000000,1700000000,'{"schema":1,"journal":"a048ef1a2cefd77a","seq":1,"time":"2023-11-14T22:13:20.000000000Z","run":"20231114-221320-fd1caf","id":"20231114-221320-fd1caf","started":"2023-11-14T22:13:20.000000000Z","name":"sample","note":null,"purpose":"monitor","ended":null,"outcome":null,"results":[]}');
+INSERT INTO "latest" VALUES('ccs','20231114-221320-fd1caf','ion=NC8+
+method=slope',2,1700000000000000000,1700000000,'{"schema":1,"journal":"a048ef1a2cefd77a","seq":2,"time":"2023-11-14T22:13:20.000000000Z","run":"20231114-221320-fd1caf","ion":"NC8+","method":"slope","ccs_a2":265.0,"flags":[]}');
+CREATE TABLE receipts (receipt TEXT PRIMARY KEY) WITHOUT ROWID;
+INSERT INTO "receipts" VALUES('a.dat');
+CREATE TABLE records (
+    seq INTEGER PRIMARY KEY,
+    kind TEXT NOT NULL,
+    time_ns INTEGER NOT NULL,
+    series TEXT NOT NULL,                      -- the record's InfluxDB tags
+    run TEXT NOT NULL,
+    written_s INTEGER NOT NULL,
+    payload TEXT NOT NULL
+);
+INSERT INTO "records" VALUES(1,'run',1700000000000000000,'','20231114-221320-fd1caf',1700000000,'{"schema":1,"journal":"a048ef1a2cefd77a","seq":1,"time":"2023-11-14T22:13:20.000000000Z","run":"20231114-221320-fd1caf","id":"20231114-221320-fd1caf","started":"2023-11-14T22:13:20.000000000Z","name":"sample","note":null,"purpose":"monitor","ended":null,"outcome":null,"results":[]}');
+INSERT INTO "records" VALUES(2,'ccs',1700000000000000000,'ion=NC8+
+method=slope','20231114-221320-fd1caf',1700000000,'{"schema":1,"journal":"a048ef1a2cefd77a","seq":2,"time":"2023-11-14T22:13:20.000000000Z","run":"20231114-221320-fd1caf","ion":"NC8+","method":"slope","ccs_a2":265.0,"flags":[]}');
+CREATE UNIQUE INDEX records_by_time ON records (kind, time_ns, series);
+CREATE INDEX records_by_run ON records (run);
+COMMIT;
