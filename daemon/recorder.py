@@ -174,7 +174,7 @@ class Recorder:
         self._run_observers.append(observer)
 
     def on_run_end(self, observer: Callable[[Run], object]) -> None:
-        """Call `observer(run)` just before a run ends. What it records still belongs to that run."""
+        """Call `observer(run)` before a run ends. What it records still belongs to that run."""
         self._run_end_observers.append(observer)
 
     def start_run(

@@ -6,8 +6,6 @@ from typing import Annotated
 
 import typer
 
-from ...dsp import InputError
-
 
 def register(app: typer.Typer) -> None:
     app.command()(bridge)
@@ -19,14 +17,10 @@ def bridge(
     ],
 ) -> None:
     """Carry every record from MQTT into InfluxDB, until stopped."""
-    from ...daemon.config import load_config
+    from ...daemon.config.bridge import load_bridge_config
     from ...daemon.loop import run_until_stopped
 
-    settings = load_config(config)
-    if settings.influxdb is None:
-        raise InputError(
-            f"{config}: the bridge needs an [influxdb] table with a url and a database"
-        )
+    settings = load_bridge_config(config)
 
     from ...daemon.bridge.service import Bridge
 

@@ -131,7 +131,7 @@ class Monitor:
         if writer.problem or failed_lately:
             message = (
                 f"The journal cannot be written ({writer.problem or 'it fails now and then'}). "
-                f"Results are shown but not kept: free space on the disk of {self._recorder.data_dir}."
+                f"Results are shown but not kept: free space in {self._recorder.data_dir}."
             )
         elif writer.stalled_s > _STALL_S:
             message = f"The journal's disk has not answered for {writer.stalled_s:.0f} s."

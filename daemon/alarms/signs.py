@@ -152,7 +152,7 @@ class ReferenceIons:
         else:
             expected_a2 = self._baselines.of(_conditions_of(ion, result), ccs_a2)
         change = ccs_a2 / expected_a2 - 1
-        message = f"The cross section of {ion} is {ccs_a2:.4g} Å², {change:+.1%} from {expected_a2:.4g} Å²."
+        message = f"{ion} measures {ccs_a2:.4g} Å², {change:+.1%} from {expected_a2:.4g} Å²."
         self._signs[ion] = Sign(f"reference_drift:{ion}", self._rule, abs(change), message)
 
     def _present_ccs(self, ion: str, result: Fields) -> tuple[float, float]:

@@ -7,6 +7,7 @@ in each direction, queue without bound, and leave the socket open when a broker 
 import asyncio
 import logging
 import socket
+import ssl
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -36,6 +37,17 @@ class Message(NamedTuple):
         return self.topic.split("/", 2)[-1]
 
 
+class _TlsSocket(ssl.SSLSocket):
+    """paho drops the socket of a failed handshake without closing it."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 class Connection(aiomqtt.Client):
     def __init__(
         self,
@@ -45,12 +57,14 @@ class Connection(aiomqtt.Client):
         on_message: Callable[[Message], None],
         on_acknowledged: Callable[[], None],
     ) -> None:
+        if tls := broker.tls():
+            tls.sslsocket_class = _TlsSocket
         super().__init__(
             broker.host,
             broker.port,
             username=broker.username,
             password=broker.password(),
-            tls_context=broker.tls(),
+            tls_context=tls,
             identifier=identifier,
             will=will and aiomqtt.Will(will.topic, will.payload, 1, will.retained),
             keepalive=KEEPALIVE_S,
@@ -131,7 +145,8 @@ class Connection(aiomqtt.Client):
 
     def _write(self, sock: Any) -> None:
         """Write now, and wait for the socket only if it is full."""
-        if self._client.socket() is sock:
-            self._client.loop_write()
-        if self._client.want_write() and self._client.socket() is sock:
-            self._loop.add_writer(sock, self._client.loop_write)
+        if (descriptor := sock.fileno()) < 0:
+            return
+        self._client.loop_write()
+        if self._client.want_write() and self._client.socket():
+            self._loop.add_writer(descriptor, self._client.loop_write)
