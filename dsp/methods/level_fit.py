@@ -27,6 +27,7 @@ class Origin:
     y_sd: float = 0.0
     x: float = 0.0
     x_sd: float = 0.0
+    known: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +71,9 @@ def coverage_factor(freedom: float) -> float:
     return float(stdtrit(min(freedom, 1e6), 0.975))
 
 
-def fit_one_level(level: Levels, origin: Origin) -> SeriesFit:
-    """The line from `origin` through a single level."""
+def fit_one_level(level: Levels, origin: Origin | None) -> SeriesFit:
+    """The line from `origin`, or failing that from zero, through a single level."""
+    origin = origin or Origin(known=False)
     x, y = float(level.x[0]), float(level.y[0])
     run = x - origin.x if x > origin.x else -math.inf
     slope = (y - origin.y) / run
@@ -85,7 +87,8 @@ def fit_one_level(level: Levels, origin: Origin) -> SeriesFit:
     replicates = level.shots - 1
     known = level.errors_stated or replicates > 0
     freedom = _effective_freedom((extra / variance, replicates)) if known else 0.0
-    flags = ("single_pressure", *_doubts(line, freedom))
+    assumption = "assumed_intercept" if origin.known else "zero_intercept"
+    flags = ("single_pressure", assumption, *_doubts(line, freedom))
     y_sd = np.array([math.sqrt(stated + extra)])
     return SeriesFit(line, freedom, level.x, level.y, y_sd, level.sums[:, COUNT], flags)
 

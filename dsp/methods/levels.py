@@ -13,7 +13,7 @@ COUNT, W, WW, X, Y, XX, XY, YY, VAR_X, VAR_Y, WW_VAR_X, WW_VAR_Y, LOG_PLACE = ra
 TERMS = 13
 
 # About the scatter of 50,000 ions. No shot is weighted as if it were better than that.
-_USUAL_SCATTER = 0.005**2
+USUAL_SCATTER = 0.005**2
 
 
 def shot_terms(
@@ -24,7 +24,7 @@ def shot_terms(
     A shot's absolute variance grows with its own decay rate, so weighting by it would bias the
     mean low. Its relative variance does not.
     """
-    w = 1 / (x_variance + y_variance + _USUAL_SCATTER)
+    w = 1 / (x_variance + y_variance + USUAL_SCATTER)
     moments = (w * x, w * y, w * x * x, w * x * y, w * y * y)
     stated = (w * x_variance, w * y_variance, w * w * x_variance, w * w * y_variance)
     return (1.0, w, w * w, *moments, *stated, math.log(place))

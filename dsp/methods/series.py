@@ -48,7 +48,7 @@ class DecaySeries:
         self._flags: Counter[str] = Counter()
         self._dropped: deque[Shot] = deque(maxlen=_HELD)
         self._bad: list[int] | None = None
-        self._fitted: tuple[Origin, SeriesFit] | None = None
+        self._fitted: tuple[Origin | None, SeriesFit] | None = None
         self.count = 0
 
     def add(
@@ -84,16 +84,15 @@ class DecaySeries:
         return [*self._dropped, *(self._held[index] for index in self._outliers())]
 
     def fit(self, origin: Origin | None = None) -> SeriesFit:
-        """The line. At a single pressure it is drawn from `origin`, by default zero, and flagged."""
+        """The line. At a single pressure it is drawn from `origin`, or else zero, and flagged."""
         if not self.count:
             raise InputError("the series is empty: add a shot first")
-        origin = origin or Origin()
         if self._fitted is None or (self._fitted[0] != origin and self._fitted[1].anchored):
             fit = self._fit(origin)
             self._fitted = origin, replace(fit, flags=(*fit.flags, *self._inherited(fit.shots)))
         return self._fitted[1]
 
-    def _fit(self, origin: Origin) -> SeriesFit:
+    def _fit(self, origin: Origin | None) -> SeriesFit:
         held = self._terms[: len(self._held)]
         if bad := self._outliers():
             held = np.delete(held, bad, axis=0)

@@ -11,6 +11,8 @@ from .gases import Gas
 
 # Dropping the lines under 3%, as Dziekonski et al. do, moves NC12+ by 2%.
 _WEAKEST_ISOTOPE = 0.001
+# A line further off in mass, such as 36Ar from 40Ar, is an ion of its own.
+_CLUSTER_REACH = 0.04
 _MAX_ATOMS = 30_000
 
 
@@ -49,7 +51,11 @@ def ion_from_formula(name: str, formula: str, charge: int = 1) -> Ion:
         raise InputError(f"{name}: an ion needs a charge other than 0")
     lines = [(mass * DALTON - charge * ELECTRON_MASS, share) for mass, share in _cluster(formula)]
     top_mass, top_share = max(lines, key=lambda line: line[1])
-    isotopes = tuple((mass / top_mass, share / top_share) for mass, share in lines)
+    isotopes = tuple(
+        (mass / top_mass, share / top_share)
+        for mass, share in lines
+        if abs(mass / top_mass - 1) < _CLUSTER_REACH
+    )
     return Ion(name, top_mass, charge, isotopes)
 
 

@@ -1,0 +1,131 @@
+"""What the analysis is told of a shot, and how that is kept in a `linewidth` record."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...dsp.lines.results import Line, LineFlag
+from ...dsp.physics import Excitation
+
+Fields = dict[str, Any]
+
+_LINE_FLAGS = frozenset(LineFlag)
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What is known of the gas and the excitation during one shot.
+
+    `gauge_m3` is a gauge's gas-corrected density. `cell_pa` and `cell_m3` are true values in the
+    cell, which no calibration touches.
+    """
+
+    gauge_m3: float | None = None
+    gauge_sd_m3: float | None = None
+    valve_s: float | None = None
+    excitation: Excitation = field(default_factory=Excitation)
+    cell_pa: float | None = None
+    cell_m3: float | None = None
+    cell_relative_sd: float = 0.0
+
+    def fields(self) -> Fields:
+        """The keys that a `linewidth` record needs so that `from_fields` can read it back."""
+        return {
+            "density_m3": self.gauge_m3,
+            "density_sd_m3": self.gauge_sd_m3,
+            "valve_ms": scaled(self.valve_s, 1e3),
+            **excitation_fields(self.excitation),
+        }
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> "Conditions":
+        valve_s = scaled(fields.get("valve_ms"), 1e-3)
+        return cls(
+            fields.get("density_m3"), fields.get("density_sd_m3"), valve_s, excitation_of(fields)
+        )
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One ion's decay rate in one shot. `label` names it if it is rejected."""
+
+    ion: str
+    decay_per_s: float
+    decay_sd_per_s: float | None = None
+    frequency_hz: float | None = None
+    conditions: Conditions = field(default_factory=Conditions)
+    flags: tuple[str, ...] = ()
+    label: str | None = None
+
+
+def observations(
+    lines: Iterable[Line], conditions: Conditions, label: str | None = None
+) -> list[Observation]:
+    """The lines of named ions whose decay rates may be used."""
+    return [
+        Observation(
+            line.name,
+            line.decay_per_s,
+            line.decay_sd_per_s if is_positive(line.decay_sd_per_s) else None,
+            line.frequency_hz,
+            conditions,
+            tuple(map(str, line.flags)),
+            label,
+        )
+        for line in lines
+        if line.name is not None and line.usable and line.decay_per_s
+        if is_positive(line.decay_per_s)
+    ]
+
+
+def recorded_shots(records: Iterable[Mapping[str, Any]]) -> Iterator[list[Observation]]:
+    """Gather `linewidth` records, in the order of the journal, into their shots again."""
+    shot: list[Observation] = []
+    seen: set[str | None] = set()
+    transient = None
+    for fields in records:
+        own = fields.get("source"), fields.get("record")
+        if seen and (own != transient or fields.get("ion") in seen):
+            yield shot
+            shot, seen = [], set()
+        transient = own
+        seen.add(fields.get("ion"))
+        shot += observations([_line_of(fields)], Conditions.from_fields(fields))
+    yield shot
+
+
+def _line_of(fields: Mapping[str, Any]) -> Line:
+    return Line(
+        name=fields.get("ion"),
+        frequency_hz=fields.get("frequency_hz"),
+        decay_per_s=fields.get("decay_per_s"),
+        decay_sd_per_s=fields.get("decay_sd_per_s"),
+        flags=tuple(LineFlag(flag) for flag in fields.get("flags", ()) if flag in _LINE_FLAGS),
+    )
+
+
+def excitation_fields(excitation: Excitation) -> Fields:
+    return {
+        "amplitude_v": excitation.amplitude_v,
+        "duration_us": scaled(excitation.duration_s, 1e6),
+        "radius_mm": scaled(excitation.radius_m, 1e3),
+    }
+
+
+def excitation_of(fields: Mapping[str, Any]) -> Excitation:
+    return Excitation(
+        fields.get("amplitude_v"),
+        scaled(fields.get("duration_us"), 1e-6),
+        scaled(fields.get("radius_mm"), 1e-3),
+    )
+
+
+def scaled(value: float | None, factor: float) -> float | None:
+    """A value in another unit, without the last digits' dust that the product leaves."""
+    return None if value is None else float(f"{value * factor:.14g}")
+
+
+def is_positive(value: float | None) -> bool:
+    """Whether a value is known, above zero and of a size that nature could have given."""
+    return value is not None and math.isfinite(value) and 1e-25 < value < 1e25
