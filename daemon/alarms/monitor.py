@@ -22,7 +22,7 @@ _STALL_S = 5.0
 _INHERITED_FOR_S = 120.0
 _LOSS_REMEMBERED_S = 600.0
 # For what is either so or not: raised at once, cleared after a quiet spell.
-_FAULT = Ceiling(raise_above=0.5, hold=5.0)
+_FAULT = Ceiling(raise_above=0.5)
 
 
 class Monitor:

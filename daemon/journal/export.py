@@ -2,15 +2,26 @@
 
 from collections.abc import Collection, Iterator
 from itertools import takewhile
-from typing import Any
+from typing import Any, Protocol
 
 from ...dsp import InputError
+from ..records import Record
 from ..runs import Run
 from ..trends import LEVELS
 from .reader import JournalReader
 
 _FIRST_COLUMNS = ("time", "kind", "ion", "source")
 _LAST_COLUMNS = ("flags", "run", "seq", "journal", "schema")
+
+
+class RecordSource(Protocol):
+    """A journal, or InfluxDB's copy of one."""
+
+    def kinds(self, run: str) -> list[str]: ...
+
+    def last_seq(self) -> int: ...
+
+    def records(self, kinds: Collection[str] | None = None, *, run: str) -> Iterator[Record]: ...
 
 
 def find_run(journal: JournalReader, wanted: str | None) -> Run:
@@ -32,7 +43,7 @@ def find_run(journal: JournalReader, wanted: str | None) -> Run:
 class RunTable:
     """The records that a run had when the table was made. Only a page is in memory at a time."""
 
-    def __init__(self, journal: JournalReader, run: Run, kinds: Collection[str] = ()) -> None:
+    def __init__(self, journal: RecordSource, run: Run, kinds: Collection[str] = ()) -> None:
         present = journal.kinds(run.id)
         if unknown := sorted(set(kinds) - set(present)):
             raise InputError(
@@ -47,7 +58,7 @@ class RunTable:
     def is_whole(self) -> bool:
         """False once retention has removed the run's start."""
         first = next(self._journal.records(run=self._run.id), None)
-        return first is not None and first.kind == "run" and not first.fields["ended"]
+        return first is not None and first.kind == "run" and not first.fields.get("ended")
 
     def columns(self) -> list[str]:
         keys = dict.fromkeys(key for row in self.rows() for key in row) or dict.fromkeys(["time"])
