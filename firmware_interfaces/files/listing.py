@@ -36,8 +36,8 @@ def expand(paths: Iterable[str | os.PathLike[str]]) -> Iterator[Path]:
             found = [entry for entry in entries if not entry.is_dir() or is_bruker(entry)]
             if not found:
                 raise InputError("is a folder with no transients in it: give the files themselves")
-        # A saved run keeps its table of pressures beside its transients.
+        # A saved run keeps its tables of pressures beside its transients.
         saved = [entry for entry in found if entry.suffix == SAVED_SUFFIX]
         if saved:
-            found = [entry for entry in found if entry.name != "series.csv"]
+            found = [entry for entry in found if entry.suffix != ".csv"]
         yield from sorted(found, key=lambda entry: natural_order(entry.name))
