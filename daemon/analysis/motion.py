@@ -8,7 +8,7 @@ from ...dsp.physics import Analyzer, Elit, Excitation, Gas, Icr, Ion, centre_of_
 
 @dataclass(frozen=True)
 class Motion:
-    """`pace` is proportional to the speed, and known even in an Orbitrap. `problem` says why not."""
+    """`pace` goes as the speed, and is known even in an Orbitrap. If not, `problem` says why."""
 
     speed_m_s: float | None = None
     energy_j: float | None = None

@@ -66,10 +66,17 @@ class Pair:
         own, other = (track.motion.energy_j for track in tracks)
         warnings = []
         # Only an ICR lets its user choose each ion's energy.
-        if self._experiment.analyzer.kind == "icr" and own and other and energies_differ(own, other):
+        if (
+            self._experiment.analyzer.kind == "icr"
+            and own
+            and other
+            and energies_differ(own, other)
+        ):
             warnings.append("energies_differ")
         own, other = (track.frequency_hz for track in tracks)
-        burst = min(filter(None, (track.key.excitation.duration_s for track in tracks)), default=None)
+        burst = min(
+            filter(None, (track.key.excitation.duration_s for track in tracks)), default=None
+        )
         widest = float(max(fit.x.max(), fit.y.max())) / math.pi
         if own and other and too_close(own - other, widest, burst):
             warnings.append("standard_too_close")

@@ -120,7 +120,7 @@ def view_fields(
 ) -> Fields:
     """A point for each level and for the latest rejected shots, in rising x, with the fit."""
     columns = (fit.x, fit.y, fit.y_sd if fit.freedom else fit.y_sd * math.nan, fit.counts)
-    points = [
+    points: list[tuple[float, float, float | None, int, bool, str | None]] = [
         (x, y, None if math.isnan(sd) else sd, round(count), True, None)
         for x, y, sd, count in zip(*(column.tolist() for column in columns), strict=True)
     ]

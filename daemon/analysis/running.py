@@ -50,7 +50,7 @@ class Analysis:
         shot = self._known(observations(lines, conditions))
         keys = self.take(shot)
         records = [("pressure", pressure) for pressure in self.pressures(shot)]
-        if self._probe_ion in (key.ion for key in keys):
+        if any(key.ion == self._probe_ion for key in keys):
             # A better calibration changes every ion's result.
             keys = [*{key.ion: key for key in self._tracks}.values()]
         return records + [record for key in keys for record in self._results_of(key)]

@@ -58,7 +58,9 @@ class Track:
 
     @property
     def motion(self) -> Motion:
-        return motion_of(self._analyzer, self.ion, self._gas, self.key.excitation, self.frequency_hz)
+        return motion_of(
+            self._analyzer, self.ion, self._gas, self.key.excitation, self.frequency_hz
+        )
 
     def see(self, seen: Observation) -> None:
         """Follow the mean frequency, which sets the speed in an electrostatic trap."""
@@ -79,4 +81,6 @@ class Track:
     def axes(self) -> list[Axis]:
         """The axes that hold at least half as many shots as the fullest, the most trusted first."""
         most = max((series.count for series in self.series.values()), default=0)
-        return [axis for axis in Axis if axis in self.series and 2 * self.series[axis].count >= most]
+        return [
+            axis for axis in Axis if axis in self.series and 2 * self.series[axis].count >= most
+        ]

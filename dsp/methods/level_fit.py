@@ -50,7 +50,7 @@ class SeriesFit:
 
     @property
     def shots(self) -> int:
-        return round(self.counts.sum())
+        return int(self.counts.sum())
 
     @property
     def anchored(self) -> bool:

@@ -62,14 +62,14 @@ class Levels:
         x_variance, varies = sums[:, WW_VAR_X] / squared, np.ones(len(w))
         if rounded_x:
             of_one_shot = sums[:, VAR_X] / w
-            varies = 1.0 * (sums[:, XX] / (w * x * x) - 1 > of_one_shot / 4)
+            varies[sums[:, XX] / (w * x * x) - 1 <= of_one_shot / 4] = 0
             x_variance = np.where(varies, x_variance, of_one_shot)
         y_variance = sums[:, WW_VAR_Y] / squared
         return cls(sums, x, sums[:, Y] / w, x_variance, y_variance, sums[:, WW] / squared, varies)
 
     @property
     def shots(self) -> int:
-        return round(self.sums[:, COUNT].sum())
+        return int(self.sums[:, COUNT].sum())
 
     @property
     def errors_stated(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .level_fit import Origin, SeriesFit, fit_levels, fit_one_level
-from .levels import TERMS, VAR_X, W, Levels, gather, shot_terms
+from .levels import TERMS, VAR_X, Levels, W, gather, shot_terms
 from .outliers import find_outliers
 
 # The latest shots are held one by one, so that a bad one can be told from those after it too.
