@@ -73,8 +73,8 @@ class Dialogue:
         return self._inbox.take(count)
 
     async def drain(self, quiet_s: float) -> None:
-        """Drop what arrives until the line has been quiet for `quiet_s`, or for one timeout."""
-        deadline = time.monotonic() + self._timeout_s
+        """Drop what arrives until the line has been quiet for `quiet_s`, or it plainly won't be."""
+        deadline = time.monotonic() + 10 * quiet_s
         while await self._inbox.changes(quiet_s) and time.monotonic() < deadline:
             self._require_port()
         self._inbox.data.clear()

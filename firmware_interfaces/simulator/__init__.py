@@ -10,6 +10,7 @@ from .gauges import VirtualGauge, VirtualGp358, VirtualMks937b, VirtualTpg
 from .instrument import VirtualInstrument, virtual_elit, virtual_icr, virtual_orbitrap
 from .ions import VirtualIon, argon_ion, tetraalkylammonium, two_populations
 from .packets import Imperfections
+from .scope import VirtualRigol
 from .servers import PtyServer, SocketServer
 from .stream import StreamServer
 
@@ -30,6 +31,7 @@ __all__ = [
     "VirtualInstrument",
     "VirtualIon",
     "VirtualMks937b",
+    "VirtualRigol",
     "VirtualTpg",
     "argon_ion",
     "tetraalkylammonium",

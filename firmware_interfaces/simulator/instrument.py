@@ -97,7 +97,7 @@ class VirtualInstrument:
         step = int(np.clip(_CHANGE_PER_STEP * rate_hz / fastest_per_s, 4, 1024))
         lasts_s = max((math.log(p.count) + 10) / max(p.loss_per_s, 1e-9) for p in packets)
         steps = math.ceil(min(duration_s, lasts_s) * rate_hz / step)
-        return step, np.arange(steps + 1) * (step / rate_hz)
+        return step, np.linspace(0, steps * step / rate_hz, steps + 1, dtype=np.float64)
 
 
 def virtual_elit(**changes: Any) -> VirtualInstrument:
