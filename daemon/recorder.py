@@ -4,7 +4,8 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from .config.mqtt import MqttConfig
 from .journal import JournalReader
 from .journal.writer import QUEUE_LIMIT, JournalWriter
 from .lock import sole_owner
+from .logbook import Logbook
 from .mqtt import Message, MqttLink
 from .mqtt.embedded import EmbeddedBroker
 from .mqtt.link import OUTBOX_LIMIT, Handler
@@ -32,11 +34,11 @@ from .records import (
     unjournaled_payload,
 )
 from .runs import Run
-from .trends import Trends
 
 log = logging.getLogger(__name__)
 
 _LAST_WRITE_S = 10.0
+_MOST_OWED = 100
 
 
 class Recorder:
@@ -49,7 +51,6 @@ class Recorder:
 
     broker: MqttConfig
     link: MqttLink
-    run: Run
 
     def __init__(
         self,
@@ -73,10 +74,10 @@ class Recorder:
         self.unjournaled = 0
         self._mqtt = mqtt
         self._locked = locked
-        self._trends = Trends()
+        self._logbook = Logbook(self.journal, self._enter)
+        self._owed: deque[Entry] = deque(maxlen=_MOST_OWED)
         self._turn: list[Entry] = []
         self._own_status: Fields = {}
-        self._results: dict[object, dict[str, Any]] = {}
         self._record_observers: list[Callable[[str, int, Fields], object]] = []
         self._run_end_observers: list[Callable[[Run], object]] = []
         self._run_observers: list[Callable[[Run], object]] = []
@@ -101,6 +102,10 @@ class Recorder:
     async def __aexit__(self, *_: object) -> None:
         await self._exit.aclose()
 
+    @property
+    def run(self) -> Run:
+        return self._logbook.run
+
     def record(self, kind: str, time_ns: int, fields: Fields, receipt: str | None = None) -> None:
         """Journal a result, then publish it.
 
@@ -111,11 +116,7 @@ class Recorder:
             self._loop.call_soon_threadsafe(self.record, kind, time_ns, dict(fields), receipt)
             return
         time_ns = int(time_ns) if abs(time_ns) <= MAX_TIME_NS else time.time_ns()
-        if kind == "ccs":
-            self._results[fields.get("ion"), fields.get("method")] = dict(fields)
-        for summary in self._trends.add(kind, time_ns, fields):
-            self._enter(Entry(*summary, self.run.id))
-        self._enter(Entry(kind, time_ns, dict(fields), self.run.id, receipt))
+        self._logbook.add(kind, time_ns, fields, receipt)
         for observer in self._record_observers:
             observer(kind, time_ns, fields)
 
@@ -188,7 +189,9 @@ class Recorder:
         """End the current run with `outcome`, and start another."""
         for observer in self._run_end_observers:
             observer(self.run)
-        self._switch_run(replace(Run.starting(time.time_ns(), name, purpose), note=note), outcome)
+        self._logbook.switch_to(
+            replace(Run.starting(time.time_ns(), name, purpose), note=note), outcome
+        )
         for observer in self._run_observers:
             observer(self.run)
         self.show_status()
@@ -202,16 +205,7 @@ class Recorder:
         self, *, name: str | None = None, note: str | None = None, run_id: str | None = None
     ) -> Run:
         """Set the name or the note of the current run, or of an earlier one. "" removes it."""
-        run = self.run if run_id in (None, self.run.id) else self.journal.run(str(run_id))
-        if run is None:
-            raise InputError(f"the journal has no run {run_id!r}")
-        if name is not None:
-            run = replace(run, name=name or None)
-        if note is not None:
-            run = replace(run, note=note or None)
-        if run.id == self.run.id:
-            self.run = run
-        self._record_run(run)
+        run = self._logbook.annotate(run_id, name, note)
         self.show_status()
         return run
 
@@ -242,55 +236,27 @@ class Recorder:
 
     async def _carry_on(self) -> None:
         """Pick up the run, the alarms and the trends where the last daemon left them."""
-        self.run = fresh = Run.starting(time.time_ns())
         try:
             await asyncio.to_thread(self._recall)
         except InputError:
             raise
         except CraftiError as error:
             log.warning("%s", error)
-        if self.run is fresh:
-            self._record_run(self.run)
-        elif self.run.purpose != "monitor":
-            self._switch_run(Run.starting(time.time_ns()), "interrupted")
+        self._logbook.open()
         self.show_status()
 
     def _recall(self) -> None:
         self.alarms.inherit(record.fields for record in self.journal.latest("alarm"))
-        runs = self.journal.runs()
-        if runs and not runs[0].ended:
-            self.run = runs[0]
-            for record in self.journal.latest("ccs", run=self.run.id):
-                self._results[record.fields.get("ion"), record.fields.get("method")] = record.fields
-            self._trends.resume(self._unsummarised)
-
-    def _unsummarised(self, kind: str, level: str) -> Iterator[tuple[int, Fields]]:
-        after_seq = max((record.seq for record in self.journal.latest(level)), default=0)
-        for record in self.journal.records(kind, run=self.run.id, after_seq=after_seq):
-            yield record.time_ns, record.fields
+        self._logbook.recall()
 
     async def _finish(self) -> None:
         if not self.status:
             return  # it never started
-        self._flush_trends()
+        self._logbook.close_trends()
         with suppress(TimeoutError):
             async with asyncio.timeout(_LAST_WRITE_S):
                 await self.flush()
         self.show_status({**self._own_status, "online": False})
-
-    def _flush_trends(self) -> None:
-        for summary in self._trends.flush():
-            self._enter(Entry(*summary, self.run.id))
-
-    def _switch_run(self, new: Run, outcome: str) -> None:
-        self._flush_trends()
-        results, self._results = list(self._results.values()), {}
-        self._record_run(replace(self.run, ended=new.started, outcome=outcome, results=results))
-        self.run = new
-        self._record_run(new)
-
-    def _record_run(self, run: Run) -> None:
-        self._enter(Entry("run", time.time_ns(), run.fields(), run.id))
 
     def _enter(self, entry: Entry) -> None:
         if not self._turn:
@@ -298,8 +264,11 @@ class Recorder:
         self._turn.append(entry)
 
     def _commit_turn(self) -> None:
-        entries, self._turn = self._turn, []
-        if entries and not self.writer.submit(entries):
+        if not self._turn:
+            return
+        entries, self._turn = [*self._owed, *self._turn], []
+        self._owed.clear()
+        if not self.writer.submit(entries):
             self._publish(entries, None)
 
     def _on_written(self, entries: Sequence[Entry], payloads: list[bytes] | None) -> None:
@@ -308,6 +277,10 @@ class Recorder:
 
     def _publish(self, entries: Sequence[Entry], payloads: list[bytes] | None) -> None:
         if payloads is None:
+            # Runs and alarms are state, which a restart must find: they are written when it works.
+            owed = (entry for entry in entries if entry.kind in ("run", "alarm"))
+            self._owed.extend(entry._replace(shown=True) for entry in owed)
+            entries = [entry for entry in entries if not entry.shown]
             journal = self.writer.position.journal
             payloads = [unjournaled_payload(entry, journal) for entry in entries]
             self.unjournaled += len(entries)

@@ -21,6 +21,7 @@ _RFC_3339 = re.compile(
     r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)(?:\.(\d{1,9})\d{0,9})?(Z|[-+]\d\d:\d\d)", re.ASCII
 )
 
+EXCITATION_KEYS = ("amplitude_v", "duration_us", "radius_mm")
 _TAG_KEYS = ("ion", "method")
 _MORE_TAG_KEYS = {
     "alarm": ("name",),
@@ -41,6 +42,8 @@ class Entry(NamedTuple):
     fields: Fields
     run: str
     receipt: str | None = None
+    # Whether it has already gone out unjournaled.
+    shown: bool = False
 
 
 class Record(NamedTuple):
@@ -153,6 +156,18 @@ def tags_of(kind: str, fields: Fields) -> dict[str, str]:
     return {
         key: tag_text(text) for key in keys if isinstance(text := fields.get(key), str) and text
     }
+
+
+def series_of(kind: str, fields: Fields) -> str:
+    """A newer record of the same kind and series supersedes an older one."""
+    series = tags_of(kind, fields)
+    if kind in ("ccs", "ratio", "fit"):
+        series |= {key: str(fields[key]) for key in EXCITATION_KEYS if fields.get(key)}
+    return spelled(series)
+
+
+def spelled(tags: Mapping[str, str]) -> str:
+    return "\n".join(map("=".join, tags.items()))
 
 
 def tag_text(text: str) -> str:

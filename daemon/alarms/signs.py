@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..config import Config
 from ..config.alarms import Ceiling, Floor
-from ..records import Fields
+from ..records import EXCITATION_KEYS, Fields
 from ..trends import finite
 
 _RECENT_SHOTS = 20
@@ -16,7 +16,6 @@ _FEWEST_SHOTS = 5
 _ANSWERING = ("ok", "under_range", "over_range")
 _BEYOND_RANGE = {"under_range": 0.0, "over_range": math.inf}
 _SPOILED = frozenset({"weak", "clipped", "not_decaying", "settling"})
-_EXCITATION = ("amplitude_v", "duration_us", "radius_mm")
 
 
 class Sign(NamedTuple):
@@ -135,7 +134,7 @@ class ReferenceIons:
         return iter(self._signs.values())
 
     def _keep_shot(self, ion: str, fields: Fields) -> None:
-        excitation = [fields.get(key) for key in _EXCITATION]
+        excitation = [fields.get(key) for key in EXCITATION_KEYS]
         if excitation != self._excitation.get(ion):
             self._excitation[ion] = excitation
             self._shots[ion].clear()

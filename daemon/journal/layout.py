@@ -22,12 +22,12 @@ CREATE TABLE records (
     seq INTEGER PRIMARY KEY,
     kind TEXT NOT NULL,
     time_ns INTEGER NOT NULL,
-    series TEXT NOT NULL,                      -- the record's InfluxDB tags
+    tags TEXT NOT NULL,                        -- as in InfluxDB
     run TEXT NOT NULL,
     written_s INTEGER NOT NULL,
     payload TEXT NOT NULL
 );
-CREATE UNIQUE INDEX records_by_time ON records (kind, time_ns, series);
+CREATE UNIQUE INDEX records_by_time ON records (kind, time_ns, tags);
 CREATE INDEX records_by_run ON records (run);
 -- The newest record of each series in each run. It outlives pruning by size.
 CREATE TABLE latest (

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..records import Entry, payload_of, storable, tags_of
+from ..records import Entry, payload_of, series_of, spelled, storable, tags_of
 from .layout import FILE_NAME, damaged, is_laid_out, lay_out
 
 _PRUNED_AT_ONCE = 500
@@ -66,8 +66,8 @@ class Store:
         payloads, latest = [], {}
         with self._db:
             for seq, entry in enumerate(entries, first):
-                series = "\n".join(map("=".join, tags_of(entry.kind, entry.fields).items()))
-                time_ns, payload = self._insert(entry, seq, series, now_s)
+                series = series_of(entry.kind, entry.fields)
+                time_ns, payload = self._insert(entry, seq, now_s)
                 payloads.append(payload)
                 latest[entry.kind, entry.run, series] = seq, time_ns, now_s, payload.decode()
             self._db.executemany(
@@ -80,11 +80,12 @@ class Store:
         self.position = replace(self.position, last_seq=first + len(entries) - 1)
         return payloads
 
-    def _insert(self, entry: Entry, seq: int, series: str, now_s: int) -> tuple[int, bytes]:
-        """InfluxDB keeps one point for a series and time, so a repeated time moves by under 1 ms.
+    def _insert(self, entry: Entry, seq: int, now_s: int) -> tuple[int, bytes]:
+        """InfluxDB keeps one point for its tags and time, so a repeated time moves by under 1 ms.
 
         The step comes from `seq`, so that many records of one instant need no search.
         """
+        tags = spelled(tags_of(entry.kind, entry.fields))
         step = 1 + seq % 999_000
         time_ns = entry.time_ns
         if self._pruned_time_ns is not None and time_ns <= self._pruned_time_ns:
@@ -93,8 +94,8 @@ class Store:
             payload = payload_of(entry, self.position.journal, seq, time_ns)
             if self._db.execute(
                 "INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?)"
-                " ON CONFLICT (kind, time_ns, series) DO NOTHING",
-                (seq, entry.kind, time_ns, series, entry.run, now_s, payload.decode()),
+                " ON CONFLICT (kind, time_ns, tags) DO NOTHING",
+                (seq, entry.kind, time_ns, tags, entry.run, now_s, payload.decode()),
             ).rowcount:
                 return time_ns, payload
             time_ns, step = time_ns + step, 1

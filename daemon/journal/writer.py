@@ -9,7 +9,6 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ...dsp import CraftiError
 from ..config.journal import JournalConfig
 from ..records import Entry
 from .layout import FILE_NAME
@@ -126,7 +125,7 @@ class JournalWriter:
     def _append(self, entries: Sequence[Entry]) -> list[bytes] | None:
         try:
             payloads = self._opened().append(entries, int(time.time()))
-        except (*_DISK_ERRORS, CraftiError) as error:
+        except Exception as error:  # whatever it is, this thread must live to write the next
             self.problem = str(error)
             return None
         self.problem = None

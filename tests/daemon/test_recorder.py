@@ -48,6 +48,7 @@ async def test_the_run_its_results_and_its_alarms_carry_on_after_a_restart(tmp_p
     async with recording(tmp_path, broker) as first:
         first.annotate_run(name="Monday", note="new filament")
         first.record("ccs", T0, CCS)
+        first.record("ccs", T0, CCS | {"ccs_a2": 250.0, "amplitude_v": 20})
         first.alarm("leak", True, "It leaks.")
     async with recording(tmp_path, broker) as second:
         assert second.run == first.run
@@ -56,7 +57,7 @@ async def test_the_run_its_results_and_its_alarms_carry_on_after_a_restart(tmp_p
         second.start_run("Tuesday")
     tuesday, monday = second.journal.runs()
     assert (tuesday.name, monday.name, monday.note) == ("Tuesday", "Monday", "new filament")
-    assert [result["ccs_a2"] for result in monday.results] == [265.0]
+    assert [result["ccs_a2"] for result in monday.results] == [265.0, 250.0]
     assert len(list(second.journal.records("alarm"))) == 1
 
 
@@ -98,6 +99,24 @@ async def test_with_the_disk_full_results_go_out_flagged_and_numbering_resumes(t
         recorder.record("linewidth", T0, {})
         assert (await heard.first("linewidth"))["seq"] == 2
         assert recorder.writer.problem is None
+
+
+async def test_a_run_and_an_alarm_from_a_full_disk_s_time_are_journaled_afterwards(
+    tmp_path, broker
+):
+    async with recording(tmp_path, broker) as recorder:
+        await recorder.flush()
+        recorder.writer._store._db.execute("PRAGMA query_only = ON")
+        recorder.start_run("in the dark")
+        recorder.alarm("leak", True, "It leaks.")
+        for _ in range(3):
+            recorder.record("linewidth", T0, {})
+            await recorder.flush()
+        assert recorder.unjournaled == 6
+        recorder.writer._store._db.execute("PRAGMA query_only = OFF")
+        recorder.record("linewidth", T0, {})
+    async with recording(tmp_path, broker) as recorder:
+        assert (recorder.run.name, [*recorder.alarms.active]) == ("in the dark", ["leak"])
 
 
 async def test_a_stalled_disk_blocks_nothing_and_fills_only_a_bounded_queue(

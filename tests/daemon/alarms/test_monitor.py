@@ -25,8 +25,8 @@ gas = { species = "N2" }
 ion = [{ name = "NC8+", formula = "C32H68N", frequency = "185 kHz", reference_ccs = "265 Å2" }]
 digitizer = { kind = "folder", path = "incoming" }
 gauge = [
-    { name = "cell", kind = "gp358", port = "socket://127.0.0.1:1" },
-    { name = "fore", kind = "gp358", port = "socket://127.0.0.1:2" },
+    { name = "cell", kind = "gp358", unit = "Pa", port = "socket://127.0.0.1:1" },
+    { name = "fore", kind = "gp358", unit = "Pa", port = "socket://127.0.0.1:2" },
 ]
 """
 

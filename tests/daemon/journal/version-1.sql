@@ -28,7 +28,7 @@ CREATE TABLE records (
     seq INTEGER PRIMARY KEY,
     kind TEXT NOT NULL,
     time_ns INTEGER NOT NULL,
-    series TEXT NOT NULL,                      -- the record's InfluxDB tags
+    tags TEXT NOT NULL,                        -- as in InfluxDB
     run TEXT NOT NULL,
     written_s INTEGER NOT NULL,
     payload TEXT NOT NULL
@@ -36,6 +36,6 @@ CREATE TABLE records (
 INSERT INTO "records" VALUES(1,'run',1700000000000000000,'','20231114-221320-fd1caf',1700000000,'{"schema":1,"journal":"a048ef1a2cefd77a","seq":1,"time":"2023-11-14T22:13:20.000000000Z","run":"20231114-221320-fd1caf","id":"20231114-221320-fd1caf","started":"2023-11-14T22:13:20.000000000Z","name":"sample","note":null,"purpose":"monitor","ended":null,"outcome":null,"results":[]}');
 INSERT INTO "records" VALUES(2,'ccs',1700000000000000000,'ion=NC8+
 method=slope','20231114-221320-fd1caf',1700000000,'{"schema":1,"journal":"a048ef1a2cefd77a","seq":2,"time":"2023-11-14T22:13:20.000000000Z","run":"20231114-221320-fd1caf","ion":"NC8+","method":"slope","ccs_a2":265.0,"flags":[]}');
-CREATE UNIQUE INDEX records_by_time ON records (kind, time_ns, series);
+CREATE UNIQUE INDEX records_by_time ON records (kind, time_ns, tags);
 CREATE INDEX records_by_run ON records (run);
 COMMIT;
