@@ -1,8 +1,11 @@
 """Which pressure tells most about the slope next."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+
+import numpy as np
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,17 @@ def missing_level(pressures_pa: Sequence[float], count: int) -> float | None:
     if 1 + sum(high - low > least for low, high in gaps) >= count:
         return None
     return sum(max(gaps, key=lambda gap: gap[1] - gap[0])) / 2
+
+
+def smoothed(levels: Sequence[Level]) -> list[Level]:
+    """Variances from one power law in pressure: a few shots say little of their own."""
+    pressures = [math.log(max(level.pressure_pa, 1e-15)) for level in levels]
+    if not levels or max(pressures) - min(pressures) < 0.1:
+        return list(levels)
+    variances = [math.log(level.variance) for level in levels]
+    law = np.polyfit(pressures, variances, 1, w=[math.sqrt(level.shots) for level in levels])
+    fitted = np.exp(np.polyval(law, pressures))
+    return [replace(level, variance=float(v)) for level, v in zip(levels, fitted, strict=True)]
 
 
 def most_informative(

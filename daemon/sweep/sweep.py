@@ -14,7 +14,7 @@ from ..records import Fields
 from .manual import ManualRegulator
 from .motorised import MotorisedRegulator
 from .pace import Outcome, Pace, SweepEndedError
-from .planner import ladder, missing_level, most_informative
+from .planner import ladder, missing_level, most_informative, smoothed
 from .pulsed import PulsedRegulator
 from .tally import Tally, Visit
 from .timeline import Conditions, Timeline
@@ -198,7 +198,7 @@ class Sweep:
         return Outcome.PRECISE, f"the precision of {100 * self.plan.precision:g}% is reached"
 
     async def _refine(self) -> None:
-        levels, fewest = self.tally.levels(), self.plan.transients_per_step
+        levels, fewest = smoothed(self.tally.levels()), self.plan.transients_per_step
         taken = sum(level.shots for level in levels)
         shots = min(max(taken // 2, fewest), _LONGEST_STAY * fewest)
         shot_s = max(self._dwelling_s, 1e-3) / max(taken, 1)
