@@ -19,6 +19,7 @@ class LineFlag(StrEnum):
     DRIFTING = "drifting"
     CROWDED = "crowded"
     ABOVE_NYQUIST = "above_nyquist"
+    SHORT_RECORD = "short_record"
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,12 @@ class Target:
 class Band:
     """A line's neighbourhood, mixed down from `centre_hz`, with the fitted model.
 
-    A line of amplitude A appears as A exp((-c + 2πi (f - centre_hz)) t). `noise` is the standard
-    deviation of the real, and of the imaginary, part of a sample.
+    A line of amplitude A appears as A exp((-c + 2πi (f - centre_hz)) t). `others` is the part of
+    the model that belongs to other lines, if there are any.
+
+    Near the centre the noise is as dense as white noise of standard deviation `noise` in the real
+    and in the imaginary part. It falls off towards the edges, so a sample scatters by only 0.74 of
+    that: use `noise`, not the scatter of the residual, to weigh smooth models.
     """
 
     centre_hz: float
@@ -56,6 +61,7 @@ class Band:
     samples: NDArray[np.complex128]
     model: NDArray[np.complex128]
     noise: float
+    others: NDArray[np.complex128] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,167 @@
+"""A band's model as a list of tones, and what a fit of it says."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from . import residuals
+from .arrays import Complexes, Reals
+from .grid import Grid
+from .results import Isotope
+from .solver import solve
+
+# The first two slots of the values: the drift that ions share, and a zero for what has none.
+_DRIFT, _ZERO = 0, 1
+# Sums in single precision leave about this share of the amplitude as noise.
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True)
+class Tone:
+    """A line, with the `satellites` that keep its decay rate and their frequency ratio to it.
+
+    With a `delay_s` they keep their abundance too, and were in phase that long before the record.
+    A `steady` tone is pickup, which does not drift with the ions.
+    """
+
+    frequency_hz: float
+    decay_per_s: float
+    satellites: tuple[Isotope, ...] = ()
+    delay_s: float | None = None
+    steady: bool = False
+
+
+class Model:
+    """Tones laid out for the solver. The drift is fitted unless it is None."""
+
+    def __init__(self, grid: Grid, tones: Sequence[Tone], drift_hz_per_s: float | None) -> None:
+        self.grid, self.tones = grid, tuple(tones)
+        self.drifts = drift_hz_per_s is not None
+        values, free = [drift_hz_per_s or 0.0, 0.0], [self.drifts, False]
+        slots, constants = [], []
+        # Each tone's slots: decay, bend, frequency, delay, then amplitudes in pairs.
+        self.firsts: list[int] = []
+        for number, tone in enumerate(tones):
+            first, locked = len(values), tone.delay_s is not None
+            self.firsts.append(first)
+            values += [tone.decay_per_s, 0.0, tone.frequency_hz, tone.delay_s or 0.0]
+            free += [True, False, True, locked]
+            shared = (*range(first, first + 4), _ZERO if tone.steady else _DRIFT, number)
+            for member, line in enumerate((Isotope(1.0, 1.0), *tone.satellites)):
+                if member == 0 or not locked:
+                    values += [0.0, 0.0]
+                    free += [True, True]
+                frequency = tone.frequency_hz * line.frequency_ratio
+                weight = line.abundance * grid.gain(frequency) if locked else 1.0
+                lag = 2 * math.pi * (frequency - tone.frequency_hz)
+                slots.append((len(values) - 2, len(values) - 1, *shared))
+                constants.append((weight, line.frequency_ratio, lag))
+        self.start, self.free = np.array(values), np.array(free)
+        self.slots, self.constants = np.array(slots, np.int64), np.array(constants)
+
+    def fit(self, band: Complexes, start: Reals | None = None) -> "Fit":
+        return Fit(self, band, self.start if start is None else start)
+
+
+class Fit:
+    """A model fitted to a band. Tones are numbered as in the model."""
+
+    def __init__(self, model: Model, band: Complexes, start: Reals) -> None:
+        grid = model.grid
+        self.model, self.grid, self.band = model, grid, band
+        self.values, self._swept, self.signals, energies = solve(
+            band, grid.time_s, grid.centre_hz, model.slots, model.constants, model.free, start
+        )
+        self.residual: Complexes = self.signals[-1]
+        *self._energies, self.cost = energies.tolist()
+        values = self.values.tolist()
+        self.decays: list[float] = [values[first] for first in model.firsts]
+        self.frequencies: list[float] = [values[first + 2] for first in model.firsts]
+        self.drift_hz_per_s: float | None = values[_DRIFT] if model.drifts else None
+        # The tone at the centre sets the scale on which the residual is looked at.
+        offsets = [abs(frequency - grid.centre_hz) for frequency in self.frequencies]
+        self.central = offsets.index(min(offsets))
+        noise, self.missed_norms, self.missed_norm = residuals.scan(
+            self.residual, grid, self.decays[self.central]
+        )
+        fitted_share = min(0.5, len(model.slots) * 2 / grid.size)
+        rounding = _ROUNDING * math.sqrt(max(self._energies))
+        self.noise: float = max(noise / math.sqrt(1 - fitted_share), rounding, 1e-150)
+        self._colours = [math.sqrt(grid.colour(frequency)) for frequency in self.frequencies]
+        self.snrs: list[float] = [
+            math.sqrt(energy) / (self.noise * colour)
+            for energy, colour in zip(self._energies, self._colours, strict=True)
+        ]
+
+    def tones(self) -> list[Tone]:
+        """The tones as fitted, with any that left the band aliased back into it."""
+        rate, centre = 1 / self.grid.step_s, self.grid.centre_hz
+        return [
+            replace(
+                tone,
+                frequency_hz=centre + math.remainder(self.frequencies[number] - centre, rate),
+                decay_per_s=self.decays[number],
+                delay_s=None if tone.delay_s is None else self.values.item(first + 3),
+            )
+            for number, (tone, first) in enumerate(
+                zip(self.model.tones, self.model.firsts, strict=True)
+            )
+        ]
+
+    def refit(self, tones: Sequence[Tone]) -> "Fit":
+        return Model(self.grid, tones, self.drift_hz_per_s).fit(self.band)
+
+    def with_drift(self, drift_hz_per_s: float | None) -> "Fit":
+        return Model(self.grid, self.tones(), drift_hz_per_s).fit(self.band)
+
+    def nearest(self, frequency_hz: float) -> int:
+        return min(range(len(self.decays)), key=lambda n: abs(self.frequencies[n] - frequency_hz))
+
+    def width_hz(self, tone: int) -> float:
+        return self.grid.width_hz(self.decays[tone])
+
+    def amplitude(self, tone: int) -> float:
+        """Of the tone's own line, at the start of the record."""
+        first = self.model.firsts[tone]
+        seen = math.hypot(self.values.item(first + 4), self.values.item(first + 5))
+        locked = self.model.tones[tone].delay_s is not None
+        return seen if locked else seen / abs(self.grid.gain(self.frequencies[tone]))
+
+    def frequency_sd(self, tone: int) -> float:
+        slot = self.model.firsts[tone] + 2
+        return self.noise * self._colours[tone] * math.sqrt(abs(self._swept.item(slot, slot)))
+
+    def decay_sd(self, tones: Sequence[int], weights: Sequence[float] = (1.0,)) -> float:
+        """Of a weighted sum of decay rates."""
+        terms = [
+            (self.model.firsts[tone], weight * self._colours[tone])
+            for tone, weight in zip(tones, weights, strict=True)
+        ]
+        variance = sum(a * b * self._swept.item(p, q) for p, a in terms for q, b in terms)
+        return self.noise * math.sqrt(abs(variance))
+
+    def bend(self, tone: int) -> tuple[float, float]:
+        """The b of exp(-b t²) that the tone's envelope asks for, and its significance."""
+        return self._score(self.model.firsts[tone] + 1)
+
+    def drift_significance(self) -> float:
+        if self.drift_hz_per_s is None:
+            return self._score(_DRIFT)[1]
+        variance = abs(self._swept.item(_DRIFT, _DRIFT))
+        return abs(self.drift_hz_per_s) / (self.noise * math.sqrt(variance))
+
+    def misfit(self, tone: int) -> float:
+        """The largest signal-to-noise ratio left over within three widths of a tone."""
+        bins_per_hz = len(self.missed_norms) * self.grid.step_s
+        middle = round((self.frequencies[tone] - self.grid.centre_hz) * bins_per_hz)
+        reach = math.ceil(3 * self.width_hz(tone) * bins_per_hz)
+        near = self.missed_norms.take(range(middle - reach, middle + reach + 1), mode="wrap")
+        return float(near.max()) / self.noise
+
+    def _score(self, slot: int) -> tuple[float, float]:
+        information, score = self._swept.item(slot, slot), self._swept.item(slot, -1)
+        if not information > 0:
+            return 0.0, 0.0
+        return score / information, abs(score) / (self.noise * math.sqrt(information))

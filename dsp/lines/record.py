@@ -1,0 +1,137 @@
+"""The raw samples of the record in hand: its head is kept, and the rest passes through."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .arrays import Samples
+from .compiling import kernel
+from .reduction import LONGEST_BLOCK
+
+HEAD_LENGTH = 1 << 20
+SHORTEST_RECORD = 64
+# A Bruker console's filter rings for about this long after the zeros that start its records.
+_RINGING = 64
+_NATIVE = {np.dtype(code) for code in ("i1", "u1", "i2", "u2", "i4", "u4", "i8", "f4", "f8")}
+
+
+def as_samples(samples: ArrayLike) -> Samples:
+    """A read-only view that the kernels take, or a copy where they take none."""
+    array = np.asarray(samples)
+    if array.ndim != 1 or array.dtype.kind not in "iuf":
+        raise InputError(
+            f"a transient is one row of real numbers, not {array.dtype} of shape {array.shape}"
+        )
+    if array.dtype not in _NATIVE:
+        swapped = array.dtype.newbyteorder("=")
+        array = array.astype(swapped if swapped in _NATIVE else np.float64)
+    # One kernel serves writable and read-only samples alike.
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+class Record:
+    """Gathers chunks. Its buffers serve one record after another."""
+
+    def __init__(self) -> None:
+        self._buffer = self._carry = self.head = np.empty(0)
+        self.rate_hz = 0.0
+        self.length = self.received = self.head_length = 0
+        self.clip_limits: tuple[float, float] | None = None
+
+    def begin(
+        self, rate_hz: float, length: int, clip_limits: tuple[float, float] | None, keep: int
+    ) -> None:
+        if not (math.isfinite(rate_hz) and rate_hz > 0):
+            raise InputError(f"the sample rate must be a positive number of Hz, not {rate_hz}")
+        if length < SHORTEST_RECORD:
+            raise InputError(f"a transient needs at least {SHORTEST_RECORD} samples, not {length}")
+        self.rate_hz, self.length, self.clip_limits = float(rate_hz), int(length), clip_limits
+        self.received, self.head_length = 0, min(self.length, keep)
+
+    def fill_head(self, samples: Samples, *, borrowed: bool) -> Samples:
+        """Take what belongs to the head, and return the rest. A `borrowed` head is not copied."""
+        if self.received + len(samples) > self.length:
+            raise InputError(f"more than the {self.length} samples announced were fed")
+        if self.received and samples.dtype != self.head.dtype:
+            raise InputError(f"a chunk of {samples.dtype} follows chunks of {self.head.dtype}")
+        count = min(len(samples), max(0, self.head_length - self.received))
+        if borrowed:
+            self.head = samples[:count]
+        elif count:
+            if self._buffer.dtype != samples.dtype or len(self._buffer) < self.head_length:
+                self._buffer = np.empty(self.head_length, samples.dtype)
+            self._buffer[self.received : self.received + count] = samples[:count]
+            self.head = self._buffer[: self.received + count]
+            self.head.flags.writeable = False
+        self.received += count
+        return samples[count:]
+
+    def release(self) -> None:
+        """Let go of a borrowed head, which may hold a file open."""
+        self.head = self._buffer[:0]
+
+    def whole_blocks(self, samples: Samples) -> Iterator[tuple[Samples, int]]:
+        """Samples past the head, cut at block boundaries, each piece with its offset."""
+        if self._carry.dtype != samples.dtype or not len(self._carry):
+            self._carry = np.empty(LONGEST_BLOCK, samples.dtype)
+        while len(samples):
+            offset, held = self.received, self.received % LONGEST_BLOCK
+            count = 0 if held else len(samples) // LONGEST_BLOCK * LONGEST_BLOCK
+            if count:
+                yield samples[:count], offset
+            else:
+                count = min(len(samples), LONGEST_BLOCK - held)
+                self._carry[held : held + count] = samples[:count]
+                yield as_samples(self._carry[: held + count]), offset - held
+            self.received += count
+            samples = samples[count:]
+
+    def first_live_sample(self) -> int:
+        flat = _leading_run(self.head)
+        return flat + _RINGING if flat >= 12 else 0
+
+    def clipped(self, until: int) -> bool:
+        """Whether samples before `until` reach the converter's limits, or pile up at their own."""
+        low, high = self.clip_limits or (-math.inf, math.inf)
+        return _clipped(self.head[self.first_live_sample() : until], float(low), float(high))
+
+
+@kernel
+def _leading_run(samples: Samples) -> int:
+    for n in range(len(samples)):
+        if samples[n] != samples[0]:
+            return n
+    return len(samples)
+
+
+@kernel
+def _clipped(samples: Samples, low_limit: float, high_limit: float) -> bool:
+    if len(samples) == 0:
+        return False
+    low = high = samples[0]
+    for n in range(len(samples)):
+        low, high = min(low, samples[n]), max(high, samples[n])
+    if low <= low_limit or high >= high_limit:
+        return True
+    at_extremes = np.int32(0)
+    for n in range(len(samples)):
+        at_extremes += np.int32((samples[n] == low) | (samples[n] == high))
+    return at_extremes >= 8 and (_piles_up(samples, low, high) or _piles_up(samples, high, low))
+
+
+@kernel
+def _piles_up(samples: Samples, extreme: float, opposite: float) -> bool:
+    """Whether `extreme` is far more common than the value next to it."""
+    count, neighbours, nearest = 0, 0, abs(float(extreme) - float(opposite))
+    for n in range(len(samples)):
+        distance = abs(float(samples[n]) - float(extreme))
+        if distance == 0:
+            count += 1
+        elif distance <= nearest:
+            neighbours, nearest = (neighbours + 1 if distance == nearest else 1), distance
+    return count > 4 + 3 * neighbours

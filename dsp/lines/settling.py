@@ -1,0 +1,89 @@
+"""From a rough frequency and decay rate to a reading on the grid that suits it."""
+
+from collections.abc import Sequence
+
+from .clusters import read_ion, spread_hz
+from .grid import SHORTEST_BAND, Grid, plan
+from .model import Model, Tone
+from .record import Record
+from .reduction import LONGEST_BLOCK, Mixer
+from .residuals import spoiled_start
+from .results import Isotope
+from .search import pruned
+from .verdict import DETECTED, Reading
+
+# As shares of the band's width.
+OFF_CENTRE, _SEEDED = 0.1, 0.45
+_MOST_SEEDS = 16
+_ROUNDS = 7
+
+
+def grid_for(record: Record, tone: Tone, spread: float, start: int, mixer: Mixer) -> Grid:
+    """A grid centred on `tone`, summed for this record. It keeps `mixer` if that will do.
+
+    Samples past the head are gone but for what `mixer` has summed of them.
+    """
+    head, rate = record.head, record.rate_hz
+    length = max(len(head), mixer.blocks * mixer.width)
+    step, span = plan(rate, length - start, tone.decay_per_s, spread)
+    centred = abs(tone.frequency_hz - mixer.centre_hz) * step / rate < OFF_CENTRE / 2
+    irreplaceable = mixer.width < step and start + span > len(head)
+    if not (centred and (irreplaceable or mixer.width == min(step, LONGEST_BLOCK))):
+        length = len(head)
+        step, span = plan(rate, length - start, tone.decay_per_s, spread)
+        mixer = Mixer(tone.frequency_hz, rate, min(step, LONGEST_BLOCK), mixer.level)
+    mixer.reserve(start + span)
+    mixer.take(head, 0, start + span)
+    return Grid(mixer, rate, step, range(start, start + span), length)
+
+
+def settle(
+    record: Record,
+    tones: Sequence[Tone],
+    mixer: Mixer,
+    isotopes: Sequence[Isotope] = (),
+    evidence: float = 0.0,
+    spread: float = 0.0,
+) -> Reading | None:
+    """Read the ion that has a line near the first of `tones`. The others are its neighbours.
+
+    The band takes in the isotopes, and at least `spread` Hz either side.
+    """
+    lead, start = tones[0], min(record.first_live_sample(), len(record.head))
+    spread = max(spread, spread_hz(isotopes, lead.frequency_hz))
+    reading = None
+    for attempt in range(_ROUNDS):
+        grid = grid_for(record, lead, spread, start, mixer)
+        if grid.size < SHORTEST_BAND:
+            return reading
+        mixer = grid.mixer
+        near = [
+            t for t in tones[1:] if abs(t.frequency_hz - grid.centre_hz) * grid.step_s < _SEEDED
+        ]
+        seeds = [lead, *near[: min(_MOST_SEEDS, grid.size // 12)]]
+        fit = pruned(Model(grid, seeds, None).fit(grid.samples()))
+        reading = Reading(fit, (fit.nearest(lead.frequency_hz),))
+        # The full model is worth building only once the grid is about right.
+        thorough = attempt >= 2 or grid.suits(reading.decay()[0])
+        if thorough:
+            reading = read_ion(fit, lead.frequency_hz, isotopes, evidence)
+        fit, tone = reading.fit, reading.own[0]
+        moved = abs(reading.frequency_hz - lead.frequency_hz)
+        if thorough and (reading.snr < DETECTED or moved > spread + 3 * fit.width_hz(tone)):
+            return None
+        spoiled = spoiled_start(fit.band, fit.residual, fit.noise) if thorough else 0
+        if thorough and not spoiled and in_place(reading):
+            break
+        start += spoiled * grid.step
+        lead = Tone(reading.frequency_hz if thorough else lead.frequency_hz, fit.decays[tone])
+        tones = [
+            lead,
+            *(t for t in tones[1:] if abs(t.frequency_hz - lead.frequency_hz) > fit.width_hz(tone)),
+        ]
+    return reading
+
+
+def in_place(reading: Reading) -> bool:
+    grid = reading.fit.grid
+    centred = abs(reading.frequency_hz - grid.centre_hz) * grid.step_s < OFF_CENTRE
+    return centred and grid.suits(reading.fit.decays[reading.own[0]])

@@ -1,0 +1,226 @@
+"""Complex least squares for a sum of damped exponentials, with analytic derivatives.
+
+Line k is  weight[k] A exp(i lag[k] delay - c t + 2πi (ratio[k] f - centre) t + iπ drift t²).
+Row k of `slots` says where in `values` each of its parameters is kept, so lines share a parameter
+by sharing a slot. Each derivative is the line times a constant and a power of t, so the normal
+equations need only five moments of each pair of lines.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from .arrays import Complexes, Indices, Mask, Reals
+from .compiling import kernel
+
+# The columns of `slots`. BEND multiplies -t² in the exponent: it is tested for, never fitted.
+REAL, IMAG, DECAY, BEND, FREQUENCY, DELAY, DRIFT, TONE = range(8)
+# The columns of `constants`.
+WEIGHT, RATIO, LAG = range(3)
+_POWER_OF_TIME = (0, 0, 1, 2, 1, 0, 2)
+_MOST_STEPS = 40
+# A step of under 0.02 standard deviations ends the search.
+_SMALL_GAIN = 4e-4
+
+
+@kernel
+def _evaluate(
+    band: Complexes,
+    time: Reals,
+    centre: float,
+    slots: Indices,
+    constants: Reals,
+    values: Reals,
+    shapes: Reals,
+) -> float:
+    """Fill `shapes` with each line at unit amplitude, then the residual. Return the cost."""
+    start, step = time[0], time[1] - time[0]
+    rest_re, rest_im = shapes[-1, 0], shapes[-1, 1]
+    for m in range(len(band)):
+        rest_re[m], rest_im[m] = band[m].real, band[m].imag
+    for k in range(len(slots)):
+        slot = slots[k]
+        offset = constants[k, RATIO] * values[slot[FREQUENCY]] - centre
+        rate = complex(-values[slot[DECAY]], 2 * math.pi * offset)
+        chirp = 1j * math.pi * values[slot[DRIFT]]
+        lag = 1j * constants[k, LAG] * values[slot[DELAY]]
+        point = constants[k, WEIGHT] * cmath.exp(lag + (rate + chirp * start) * start)
+        turn = cmath.exp((rate + chirp * (2 * start + step)) * step)
+        turn_change = cmath.exp(2 * chirp * step * step)
+        amplitude = complex(values[slot[REAL]], values[slot[IMAG]])
+        line_re, line_im = shapes[k, 0], shapes[k, 1]
+        for m in range(len(band)):
+            line_re[m], line_im[m] = point.real, point.imag
+            fitted = amplitude * point
+            rest_re[m] -= fitted.real
+            rest_im[m] -= fitted.imag
+            point *= turn
+            turn *= turn_change
+            if m % 16 == 0 and abs(point.real) + abs(point.imag) < 1e-40:
+                point = 0j  # subnormal numbers are a hundred times slower
+    cost = 0.0
+    for m in range(len(band)):
+        cost += rest_re[m] * rest_re[m] + rest_im[m] * rest_im[m]
+    return cost
+
+
+@kernel
+def _moments(left: Reals, right: Reals, time: Reals, moments: Complexes) -> None:
+    """The sums of conj(left) right tⁿ, for n from 0 to 4."""
+    left_re, left_im, right_re, right_im = left[0], left[1], right[0], right[1]
+    re0 = re1 = re2 = re3 = re4 = im0 = im1 = im2 = im3 = im4 = 0.0
+    for m in range(len(time)):
+        re = left_re[m] * right_re[m] + left_im[m] * right_im[m]
+        im = left_re[m] * right_im[m] - left_im[m] * right_re[m]
+        t1 = time[m]
+        t2 = t1 * t1
+        t3, t4 = t2 * t1, t2 * t2
+        re0, im0 = re0 + re, im0 + im
+        re1, im1 = re1 + re * t1, im1 + im * t1
+        re2, im2 = re2 + re * t2, im2 + im * t2
+        re3, im3 = re3 + re * t3, im3 + im * t3
+        re4, im4 = re4 + re * t4, im4 + im * t4
+    moments[0], moments[1], moments[2] = complex(re0, im0), complex(re1, im1), complex(re2, im2)
+    moments[3], moments[4] = complex(re3, im3), complex(re4, im4)
+
+
+@kernel
+def _normal_equations(
+    time: Reals, slots: Indices, constants: Reals, values: Reals, shapes: Reals, normal: Reals
+) -> None:
+    """Fill `normal` with JᵀJ, and its last column with Jᵀr."""
+    factors = np.empty((len(slots), TONE), np.complex128)
+    moments = np.empty(5, np.complex128)
+    normal[:] = 0
+    for k in range(len(slots)):
+        amplitude = complex(values[slots[k, REAL]], values[slots[k, IMAG]])
+        factors[k, REAL], factors[k, IMAG] = 1, 1j
+        factors[k, DECAY] = factors[k, BEND] = -amplitude
+        factors[k, FREQUENCY] = 2j * math.pi * constants[k, RATIO] * amplitude
+        factors[k, DELAY] = 1j * constants[k, LAG] * amplitude
+        factors[k, DRIFT] = 1j * math.pi * amplitude
+        _moments(shapes[k], shapes[-1], time, moments)
+        for p in range(TONE):
+            normal[slots[k, p], -1] += (factors[k, p].conjugate() * moments[_POWER_OF_TIME[p]]).real
+        for j in range(k + 1):
+            _moments(shapes[k], shapes[j], time, moments)
+            for p in range(TONE):
+                for q in range(TONE):
+                    moment = moments[_POWER_OF_TIME[p] + _POWER_OF_TIME[q]]
+                    term = (factors[k, p].conjugate() * factors[j, q] * moment).real
+                    normal[slots[k, p], slots[j, q]] += term
+                    if j < k:
+                        normal[slots[j, q], slots[k, p]] += term
+
+
+@kernel
+def _sweep(normal: Reals, free: Mask, damping: float, swept: Reals) -> float:
+    """Gauss-Jordan on the free parameters. Return the fall in cost that the step should bring.
+
+    Free rows end up with their covariance and step, held rows with their information and score.
+    """
+    size = len(normal)
+    for row in range(size):
+        for column in range(size + 1):
+            swept[row, column] = normal[row, column]
+        swept[row, row] *= 1 + damping
+    for p in range(size):
+        if not free[p]:
+            continue
+        pivot_row = swept[p]
+        # A parameter that the data cannot tell gets a huge variance, not an infinite one.
+        scale = 1 / max(pivot_row[p], 1e-13 * normal[p, p], 1e-150)
+        pivot_row[p] = 1
+        for column in range(size + 1):
+            pivot_row[column] *= scale
+        for row in range(size):
+            if row != p:
+                other = swept[row]
+                factor, other[p] = other[p], 0
+                for column in range(size + 1):
+                    other[column] -= factor * pivot_row[column]
+    gain = 0.0
+    for p in range(size):
+        gain += free[p] * swept[p, -1] * normal[p, -1]
+    return gain
+
+
+@kernel
+def _advance(
+    values: Reals, free: Mask, swept: Reals, slots: Indices, time: Reals, moved: Reals
+) -> None:
+    for p in range(len(values)):
+        moved[p] = values[p] + swept[p, -1] if free[p] else values[p]
+    slowest, fastest = -3 / time[-1], 1 / (time[1] - time[0])
+    for k in range(len(slots)):
+        moved[slots[k, DECAY]] = min(max(moved[slots[k, DECAY]], slowest), fastest)
+
+
+@kernel
+def solve(
+    band: Complexes,
+    time: Reals,
+    centre: float,
+    slots: Indices,
+    constants: Reals,
+    free: Mask,
+    start: Reals,
+) -> tuple[Reals, Reals, Complexes, Reals]:
+    """Levenberg-Marquardt from `start`, whose amplitudes do not matter.
+
+    Returns the values, the swept normal equations, each tone's signal followed by the residual,
+    and the sum of squares of each of those.
+    """
+    size = len(start)
+    values, trial = start.copy(), start.copy()
+    shapes = np.empty((len(slots) + 1, 2, len(band)))
+    normal, swept = np.empty((size, size + 1)), np.empty((size, size + 1))
+    linear = np.zeros(size, np.bool_)
+    for k in range(len(slots)):
+        for part in (REAL, IMAG):
+            linear[slots[k, part]], trial[slots[k, part]] = True, 0.0
+    _evaluate(band, time, centre, slots, constants, trial, shapes)
+    _normal_equations(time, slots, constants, trial, shapes, normal)
+    _sweep(normal, linear, 1e-9, swept)
+    _advance(trial, linear, swept, slots, time, values)
+    cost = _evaluate(band, time, centre, slots, constants, values, shapes)
+    _normal_equations(time, slots, constants, values, shapes, normal)
+
+    damping, stale = 0.0, False
+    for _ in range(_MOST_STEPS):
+        if not _sweep(normal, free, damping, swept) > _SMALL_GAIN * cost / len(band):
+            break
+        _advance(values, free, swept, slots, time, trial)
+        trial_cost = _evaluate(band, time, centre, slots, constants, trial, shapes)
+        stale = not trial_cost < cost
+        if stale:
+            damping = max(10 * damping, 1e-3)
+        else:
+            values, trial, cost = trial, values, trial_cost
+            damping = damping / 10 if damping > 1e-5 else 0.0
+            _normal_equations(time, slots, constants, values, shapes, normal)
+    if stale:
+        _evaluate(band, time, centre, slots, constants, values, shapes)
+    _sweep(normal, free, 0.0, swept)
+    signals, energies = _by_tone(slots, values, shapes)
+    return values, swept, signals, energies
+
+
+@kernel
+def _by_tone(slots: Indices, values: Reals, shapes: Reals) -> tuple[Complexes, Reals]:
+    signals = np.zeros((slots[-1, TONE] + 2, shapes.shape[2]), np.complex128)
+    energies = np.zeros(len(signals))
+    for k in range(len(shapes)):
+        signal, amplitude = signals[-1], 1 + 0j
+        if k < len(slots):
+            signal = signals[slots[k, TONE]]
+            amplitude = complex(values[slots[k, REAL]], values[slots[k, IMAG]])
+        for m in range(len(signal)):
+            signal[m] += amplitude * complex(shapes[k, 0, m], shapes[k, 1, m])
+    for tone in range(len(signals)):
+        energy = 0.0
+        for point in signals[tone]:
+            energy += point.real * point.real + point.imag * point.imag
+        energies[tone] = energy
+    return signals, energies

@@ -1,0 +1,135 @@
+"""Turn a fitted band into a Line, with the reasons to doubt it."""
+
+import math
+from dataclasses import dataclass
+
+from .model import Fit
+from .results import Band, Line, LineFlag
+from .search import SIGNIFICANT
+
+# Signal-to-noise ratios: below the first a line is not reported, below the second it is weak.
+DETECTED, _STRONG = 7.0, 12.0
+_WORST_PRECISION = 0.2
+# A flag needs an effect that is both significant and large enough to matter.
+_LEAST_DECAY_TIMES = 0.02
+_RATE_CHANGE = 0.03
+_MISFIT = 0.02
+_DRIFT_IN_WIDTHS = 0.1
+_NEIGHBOUR_WIDTHS, _NEIGHBOUR_SHARE = 2.0, 0.05
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Which tones of a fit are one ion. The first leads, at `ratio` times the ion's frequency.
+
+    `evidence` is how much better, in χ², overlapping isotopes fit than one line. An `ambiguous`
+    reading has a rival that fits as well and gives another answer.
+    """
+
+    fit: Fit
+    own: tuple[int, ...]
+    ratio: float = 1.0
+    evidence: float = 0.0
+    ambiguous: bool = False
+
+    @property
+    def snr(self) -> float:
+        return math.hypot(*(self.fit.snrs[tone] for tone in self.own))
+
+    @property
+    def frequency_hz(self) -> float:
+        """Of the leading tone, at the start of the record."""
+        return self.fit.frequencies[self.own[0]]
+
+    def decay(self) -> tuple[float, float]:
+        """The weighted mean of the tones' decay rates, and its standard deviation."""
+        fit, own = self.fit, self.own
+        if len(own) == 1:
+            return fit.decays[own[0]], fit.decay_sd(own)
+        # Each line's own variance grows with its rate, and would bias the mean low.
+        total = self.snr**2
+        weights = [fit.snrs[tone] ** 2 / total for tone in own]
+        pairs = list(zip(own, weights, strict=True))
+        mean = sum(weight * fit.decays[tone] for tone, weight in pairs)
+        sd, freedom = fit.decay_sd(own, weights), len(own) - 1
+        scatter = sum(weight * (fit.decays[tone] - mean) ** 2 for tone, weight in pairs)
+        lines_disagree = scatter > (3 * freedom + 8) * sd**2
+        return mean, math.sqrt(scatter / freedom) if lines_disagree else sd
+
+
+def absent(name: str | None, flag: LineFlag = LineFlag.NO_SIGNAL, shots: int = 1) -> Line:
+    return Line(name, shots=shots, flags=(flag,))
+
+
+def line_of(reading: Reading, name: str | None, *, clipped: bool, shots: int = 1) -> Line:
+    fit, lead, snr = reading.fit, reading.own[0], reading.snr
+    if not snr >= DETECTED:
+        return absent(name, shots=shots)
+    decay, decay_sd = reading.decay()
+    duration = fit.grid.duration_s
+    seen_for = duration if decay * duration < 1 else 1 / decay
+    drift = None if fit.model.tones[lead].steady else fit.drift_hz_per_s
+    decaying = decay > 3 * decay_sd and decay * duration > _LEAST_DECAY_TIMES
+    imprecise = decaying and decay_sd > _WORST_PRECISION * decay
+    doubts = (
+        (LineFlag.WEAK, snr < _STRONG or imprecise),
+        (LineFlag.CLIPPED, clipped),
+        (LineFlag.NOT_DECAYING, not decaying),
+        (LineFlag.NOT_EXPONENTIAL, _bent(fit, lead, decay, seen_for)),
+        (
+            LineFlag.DRIFTING,
+            abs(drift or 0) * 2 * seen_for > _DRIFT_IN_WIDTHS * abs(decay) / math.pi,
+        ),
+        (LineFlag.CROWDED, reading.ambiguous or _crowded(reading)),
+    )
+    return Line(
+        name,
+        (reading.frequency_hz + (drift or 0) * _mean_time(decay, duration)) / reading.ratio,
+        fit.frequency_sd(lead),
+        decay,
+        decay_sd,
+        drift,
+        fit.amplitude(lead),
+        snr,
+        shots,
+        tuple(flag for flag, raised in doubts if raised),
+        _band(reading),
+    )
+
+
+def _mean_time(decay_per_s: float, duration_s: float) -> float:
+    """Where the signal's energy is centred."""
+    falls = min(2 * decay_per_s * duration_s, 100)
+    return duration_s * (1 / falls - 1 / math.expm1(falls) if abs(falls) > 1e-3 else 0.5)
+
+
+def _bent(fit: Fit, tone: int, decay_per_s: float, seen_for_s: float) -> bool:
+    bend, significance = fit.bend(tone)
+    if significance > SIGNIFICANT and 2 * abs(bend) * seen_for_s > _RATE_CHANGE * abs(decay_per_s):
+        return True
+    limit = max(SIGNIFICANT + 0.5, _MISFIT * fit.snrs[tone])
+    return fit.missed_norm > limit * fit.noise and fit.misfit(tone) > limit
+
+
+def _crowded(reading: Reading) -> bool:
+    fit, lead = reading.fit, reading.own[0]
+    share = _NEIGHBOUR_SHARE * fit.snrs[lead]
+    if (
+        fit.missed_norm
+        > fit.noise * max(SIGNIFICANT + 0.5, 4 * share)
+        > fit.noise * fit.misfit(lead)
+    ):
+        return True
+    return any(
+        abs(frequency - reading.frequency_hz) < _NEIGHBOUR_WIDTHS * fit.width_hz(lead)
+        for tone, frequency in enumerate(fit.frequencies)
+        if tone not in reading.own and fit.snrs[tone] > share
+    )
+
+
+def _band(reading: Reading) -> Band:
+    fit = reading.fit
+    model, others = fit.band - fit.residual, None
+    if len(reading.own) < len(fit.decays):
+        others = model - fit.signals[list(reading.own)].sum(axis=0)
+    return Band(fit.grid.centre_hz, fit.grid.time_s, fit.band, model, fit.noise, others)
