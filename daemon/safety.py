@@ -47,6 +47,8 @@ class Safety:
         self._guard: Guard | None = None
         self._runner: SweepRunner | None = None
         self._desk: Desk | None = None
+        # Set once commands are taken.
+        self.listening = asyncio.Event()
         self.gauges: dict[str, Gauge] = {}
 
     async def __aenter__(self) -> Self:
@@ -141,7 +143,7 @@ class Safety:
             "valve": self._guard and valve_status(self._guard),
             "interlock": self._guard and interlock_status(self._guard),
             "sweep": self._runner and self._runner.status(),
-            "commands": {"ready": self._desk is not None, "refused": self._refused()},
+            "commands": {"ready": self.listening.is_set(), "refused": self._refused()},
         }
 
     def _refused(self) -> int:
@@ -159,20 +161,21 @@ class Safety:
     async def _open_desk(self, recorder: Recorder) -> None:
         data_dir, name = self._config.data_dir, self._config.name
         secret = await asyncio.wrap_future(in_background(lambda: current_secret(data_dir)))
-        desk = Desk(recorder, Signer(name, secret), self._started_ns, self._actions.carry_out)
-        recorder.subscribe("command", desk.receive)
+        signer = Signer(name, secret)
+        self._desk = Desk(recorder, signer, self._started_ns, self._actions.carry_out)
+        recorder.subscribe("command", self._desk.receive)
         access = Access(name, recorder.broker, secret)
         while True:
+            problem = None
             try:
                 await asyncio.wrap_future(in_background(lambda: write_access(data_dir, access)))
             except OSError as error:
-                self._desk = desk
-                recorder.alarm("access_unsaved", True, f"Commands may not get through: {error}")
-                await asyncio.sleep(10)
-            else:
-                self._desk = desk
-                recorder.alarm("access_unsaved", False)
+                problem = f"Commands may not get through: {error}"
+            recorder.alarm("access_unsaved", bool(problem), problem or "")
+            self.listening.set()
+            if problem is None:
                 return
+            await asyncio.sleep(10)
 
     def _end_unless(self, ended: threading.Event) -> None:
         if guard := self._guard:

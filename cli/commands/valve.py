@@ -1,4 +1,4 @@
-"""`crafti valve close` and `crafti valve reset`."""
+"""`crafti valve close`, `reset` and `confirm`."""
 
 import logging
 from pathlib import Path
@@ -18,6 +18,7 @@ def register(app: typer.Typer) -> None:
     valve = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
     valve.command()(close)
     valve.command()(reset)
+    valve.command()(confirm)
     app.add_typer(valve, name="valve", help="Close the leak valve, or reset its interlock.")
 
 
@@ -43,6 +44,15 @@ def reset(config: ConfigArgument) -> None:
 
     logging.disable()
     _tell(reset_interlock(load_config(config)))
+
+
+def confirm(config: ConfigArgument) -> None:
+    """Tell a sweep that its manual valve is set, or closed, though the gauge does not say so."""
+    from ...daemon.commands import send_command
+    from ...daemon.config import load_config
+
+    logging.disable()
+    _tell(send_command(load_config(config), "confirm"))
 
 
 def _tell(answer: "Answer") -> None:

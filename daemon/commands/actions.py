@@ -90,6 +90,11 @@ class Actions:
     async def _annotate(self, text: Annotation) -> Answer:
         if text.name is None and text.note is None:
             raise InputError("give a name or a note")
+        if text.run is not None:  # an earlier run is read back, so its end must be on disk
+            try:
+                await asyncio.wait_for(self._recorder.flush(), 5)
+            except TimeoutError:
+                raise CraftiError("not saved: the journal is not being written") from None
         run = self._recorder.annotate_run(name=text.name, note=text.note, run_id=text.run)
         return Answer(True, "Saved.", {"run": run.id})
 

@@ -3,12 +3,13 @@
 import asyncio
 import secrets
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
-from typing import Any, TypeVar
+from typing import Any
 
 from ...dsp import CraftiError, InputError
 from ..config import Config
+from ..loop import run_loop
 from ..mqtt import Message, MqttLink
 from ..records import decode, topic
 from .access import ACCESS_FILE, Access, read_access
@@ -20,8 +21,6 @@ _CONNECT_S = 5.0
 _REPEAT_S = 2.0
 # A motorised valve takes its time to close, and the answer waits for it.
 _ANSWER_S = 30.0
-
-T = TypeVar("T")
 
 
 class Client:
@@ -106,17 +105,12 @@ def access_for(config: Config) -> Access:
     return Access(access.instrument, config.mqtt or access.broker, access.secret)
 
 
-def run_blocking(work: Coroutine[Any, Any, T]) -> T:
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        return runner.run(work)
-
-
 def ask(access: Access, action: str, /, **arguments: Any) -> Answer:
     async def exchange() -> Answer:
         async with connected(access) as client:
             return await client.send(action, **arguments)
 
-    return run_blocking(exchange())
+    return run_loop(exchange())
 
 
 def send_command(config: Config, action: str, /, **arguments: Any) -> Answer:

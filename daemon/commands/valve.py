@@ -11,8 +11,9 @@ from ..interlock.keeper import ValveKeeper
 from ..interlock.latch import CLOSE_REQUEST_FILE, read_latch, write_latch
 from ..interlock.thread import disconnect_all, in_background
 from ..lock import daemon_is_running, sole_owner
+from ..loop import run_loop
 from .access import read_access
-from .client import ask, run_blocking, send_command
+from .client import ask, send_command
 from .signing import Answer
 
 CLOSED = Answer(True, "The valve is closed.")
@@ -31,7 +32,7 @@ def close_valve(valve: ValveWiring, data_dir: Path) -> Answer:
     if wait([by_daemon], _DAEMON_FIRST_S).done and _confirms(by_daemon):
         return CLOSED
     request = in_background(lambda: _leave_close_request(data_dir))
-    answer = MANUAL if valve.kind == "manual" else run_blocking(_close_at_port(valve, by_daemon))
+    answer = MANUAL if valve.kind == "manual" else run_loop(_close_at_port(valve, by_daemon))
     wait([request], _DAEMON_FIRST_S)
     return answer
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
@@ -79,7 +79,7 @@ class SharedGauge:
         """The thread's owner disconnects, once the valve is closed."""
 
 
-async def disconnect_all(disconnects: list[Callable[[], Awaitable[None]]]) -> None:
+async def disconnect_all(disconnects: Iterable[Callable[[], Awaitable[None]]]) -> None:
     for disconnect in disconnects:
         with suppress(Exception):
             async with asyncio.timeout(3):

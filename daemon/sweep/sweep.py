@@ -2,8 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from ...dsp import CraftiError
 from ..config.sweep import SweepConfig
@@ -12,45 +11,14 @@ from ..interlock import Interlock
 from ..interlock.hazards import CLOSE_BY_HAND, in_torr
 from ..records import Fields
 from .manual import ManualRegulator
-from .motorised import MotorisedRegulator
 from .pace import Outcome, Pace, SweepEndedError
 from .planner import ladder, missing_level, most_informative, smoothed
-from .pulsed import PulsedRegulator
-from .tally import Tally, Visit
+from .stepper import Step, Stepper
+from .tally import Tally
 from .timeline import Conditions, Timeline
 
-# Any pressure near a chosen one tells as much. A listed one is meant.
-_CHOSEN_TOLERANCE, _LISTED_TOLERANCE = 0.2, 0.05
 _LIPS_LEVELS = 4
-# After so many empty transients, and none with a line, a pressure is too high for the ions.
-_EMPTY_TRANSIENTS = 30
 _LONGEST_STAY = 20
-# Lets a transient that has begun decay before the valve moves.
-_LAST_TRANSIENT_S = 0.1
-
-
-class Regulator(Protocol):
-    @property
-    def setting(self) -> float | None: ...
-
-    async def prepare(self) -> float:
-        """The base pressure."""
-
-    async def reach(self, target_pa: float, tolerance: float) -> float:
-        """Come as near as the valve can, and return that pressure."""
-
-    async def dwell(
-        self, enough: Callable[[], bool], reason: str, mark: Callable[[bool], None]
-    ) -> None:
-        """Hold the pressure until `enough()` or the step's deadline, marking when it is steady."""
-
-
-@dataclass(frozen=True)
-class Step:
-    """A pressure to reach, or a pulse time to use as it is."""
-
-    pressure_pa: float | None = None
-    pulse_s: float | None = None
 
 
 class Sweep:
@@ -72,19 +40,19 @@ class Sweep:
         self.tally = Tally(lips_ion)
         self._timeline, self._clock_ns = timeline, clock_ns
         self._lips_ion = None if plan.lips is False else lips_ion
-        self._regulator = _regulator_for(self.pace, valve, plan)
+        self._stepper = Stepper(
+            self.pace, valve, plan, self.tally, timeline, self._lips_ion, clock_ns
+        )
+        self._regulator = self._stepper.regulator
         self._lowest_pa, self._highest_pa = plan.pressure_range(valve.max_pressure)
         self._listed = [Step(pressure_pa=pressure) for pressure in plan.pressures]
         self._listed += [Step(pulse_s=pulse) for pulse in plan.pulse_times]
         self._began, self._began_ns = self.pace.now(), clock_ns()
         self._ended: float | None = None
-        self._moving_s = self._dwelling_s = 0.0
-        self._target = Step()
-        self.state = "settling"
+        self._stuck: str | None = None
         self.phase = "series"
         self.outcome: Outcome | None = None
         self.message: str | None = None
-        self.warnings: list[str] = []
 
     def observe(self, kind: str, time_ns: int, fields: Fields) -> None:
         if self._ended is not None or time_ns < self._began_ns:
@@ -100,7 +68,7 @@ class Sweep:
         """However it ends, the valve has been ordered closed and `outcome` is set."""
         outcome, self.message = Outcome.STOPPED, "the daemon stopped"
         try:
-            self._mark(self._timeline.new_step(), settled=False)
+            self._stepper.mark(self._timeline.new_step(), settled=False)
             outcome, self.message = await self._measure()
         except SweepEndedError as end:
             outcome, self.message = end.outcome, str(end)
@@ -137,14 +105,14 @@ class Sweep:
         pace, running = self.pace, self._ended is None
         deadline = min(pace.deadline or pace.ends_at, pace.ends_at)
         return {
-            "state": self.state,
+            "state": self._stepper.state,
             "phase": self.phase,
             "reason": pace.reason if running else None,
             "deadline_s": max(deadline - pace.now(), 0.0) if running else None,
             "prompt": CLOSE_BY_HAND if self.left_open else pace.prompt if running else None,
-            "step": len(self.tally.visits) + (self.state == "settling"),
-            "target_pa": self._target.pressure_pa,
-            "pulse_ms": self._pulse_ms(),
+            "step": len(self.tally.visits) + (self._stepper.state == "settling"),
+            "target_pa": self._stepper.target.pressure_pa,
+            "pulse_ms": self._stepper.pulse_ms(),
             "precision": self.tally.precision,
             "wanted_precision": None if self._listed else self.plan.precision,
             "transients": self.tally.transients,
@@ -153,7 +121,8 @@ class Sweep:
             "time_limit_s": self.plan.time_limit,
             "outcome": self.outcome,
             "message": self.message if self.outcome else None,
-            "warnings": self.warnings,
+            "warnings": self._stepper.warnings,
+            "valve_problem": self._stuck or self.left_open,
             "results": self.tally.results if self.outcome else [],
         }
 
@@ -184,7 +153,7 @@ class Sweep:
     async def _series(self) -> tuple[Outcome, str]:
         self.phase = "series"
         for step in self._listed or self._ladder(self.plan.levels):
-            visit = await self._visit(step, self.plan.transients_per_step)
+            visit = await self._stepper.visit(step, self.plan.transients_per_step)
             if not self._listed and not self.tally.shots(visit):
                 break
         if self._listed:
@@ -192,8 +161,8 @@ class Sweep:
         for _ in range(self.plan.levels):
             pressures = [level.pressure_pa for level in self.tally.levels()]
             if (missing := missing_level(pressures, self.plan.levels)) is not None:
-                await self._visit(Step(missing), self.plan.transients_per_step)
-        while not self._precise():
+                await self._stepper.visit(Step(missing), self.plan.transients_per_step)
+        while not self._stepper.precise():
             await self._refine()
         return Outcome.PRECISE, f"the precision of {100 * self.plan.precision:g}% is reached"
 
@@ -201,92 +170,23 @@ class Sweep:
         levels, fewest = smoothed(self.tally.levels()), self.plan.transients_per_step
         taken = sum(level.shots for level in levels)
         shots = min(max(taken // 2, fewest), _LONGEST_STAY * fewest)
-        shot_s = max(self._dwelling_s, 1e-3) / max(taken, 1)
-        best = most_informative(levels, shots, shot_s, self._moving_s / len(self.tally.visits))
+        shot_s = max(self._stepper.dwelling_s, 1e-3) / max(taken, 1)
+        best = most_informative(
+            levels, shots, shot_s, self._stepper.moving_s / len(self.tally.visits)
+        )
         if best is None or len(levels) < 2:
             raise SweepEndedError(Outcome.FAILED, "fewer than two pressures gave a decay rate")
         target_pa = min(max(best.pressure_pa, self._lowest_pa), self._highest_pa)
-        await self._visit(Step(target_pa), shots, until_precise=True)
+        await self._stepper.visit(Step(target_pa), shots, until_precise=True)
 
     async def _calibrate(self, phase: str) -> None:
         self.phase = phase
         steps = self._listed or self._ladder(_LIPS_LEVELS)
         for step in steps[::-1] if phase == "lips_after" else steps:
-            await self._visit(step, self.plan.transients_per_step)
-
-    async def _visit(self, step: Step, shots: int, *, until_precise: bool = False) -> Visit:
-        pace, number, self._target = self.pace, self._timeline.new_step(), step
-        began, self.state = pace.now(), "settling"
-        self._mark(number, settled=False)
-        await pace.pause(_LAST_TRANSIENT_S, "waiting for the last transient to end")
-        visit = Visit(await self._go_to(step))
-        arrived, self.state = pace.now(), "acquiring"
-        self.tally.visits[number] = visit
-        lips = self.phase != "series"
-        self._ask_for_ions(lips)
-
-        def enough() -> bool:
-            count = self.tally.shots(visit, lips=lips)
-            if count:
-                pace.ask(None)
-            elif not lips and visit.without_signal >= _EMPTY_TRANSIENTS and self.tally.levels():
-                return True
-            early = until_precise and count >= self.plan.transients_per_step and self._precise()
-            return count >= shots or early
-
-        reason = f"acquiring {shots} transients" + (f" of {self._lips_ion}" if lips else "")
-        await self._regulator.dwell(enough, reason, lambda settled: self._mark(number, settled))
-        self._moving_s += arrived - began
-        self._dwelling_s += 0 if lips else pace.now() - arrived
-        if not self.tally.shots(visit, lips=lips):
-            self._note_empty(visit, lips)
-        return visit
-
-    async def _go_to(self, step: Step) -> float:
-        if step.pressure_pa is None:
-            assert isinstance(self._regulator, PulsedRegulator)
-            self._regulator.setting = step.pulse_s
-            return 0.0
-        tolerance = _LISTED_TOLERANCE if self._listed else _CHOSEN_TOLERANCE
-        reached_pa = await self._regulator.reach(step.pressure_pa, tolerance)
-        if abs(reached_pa / step.pressure_pa - 1) > 0.3:
-            self._warn(f"the valve gave {in_torr(reached_pa)} for {in_torr(step.pressure_pa)}")
-        return reached_pa
-
-    def _ask_for_ions(self, lips: bool) -> None:
-        """The prompt goes as soon as the right ions are seen."""
-        earlier = list(self.tally.visits.values())[-2:-1]
-        if self._lips_ion and not any(self.tally.shots(visit, lips=lips) for visit in earlier):
-            wanted = self._lips_ion if lips else "the ions of interest"
-            self.pace.ask(f"Set the spectrometer to measure {wanted}.")
-
-    def _note_empty(self, visit: Visit, lips: bool) -> None:
-        where = f"at step {len(self.tally.visits)}"
-        if not visit.rows:
-            cure = "check the digitizer, its trigger and its clock"
-            raise SweepEndedError(Outcome.FAILED, f"no transient came {where}: {cure}")
-        if lips or not self.tally.levels():
-            ion = self._lips_ion if lips else "any ion"
-            raise SweepEndedError(Outcome.FAILED, f"no usable line of {ion} came {where}")
-        self._warn(f"no usable line came {where}")
-
-    def _warn(self, warning: str) -> None:
-        self.warnings = [*self.warnings[-19:], warning]
+            await self._stepper.visit(step, self.plan.transients_per_step, lips=True)
 
     def _ladder(self, count: int) -> list[Step]:
         return [Step(pressure) for pressure in ladder(self._lowest_pa, self._highest_pa, count)]
-
-    def _precise(self) -> bool:
-        precision = self.tally.precision
-        return precision is not None and precision <= self.plan.precision
-
-    def _pulse_ms(self) -> float | None:
-        pulse_s = self._regulator.setting if self.pace.interlock.control == "pulse" else None
-        return None if pulse_s is None else round(1e3 * pulse_s, 6)
-
-    def _mark(self, step: int, settled: bool) -> None:
-        valve_ms = self._pulse_ms() if settled else None
-        self._timeline.mark(self._clock_ns(), Conditions(settled, valve_ms, step))
 
     def _explain(self, error: Exception) -> tuple[Outcome, str]:
         """A refusal by the interlock has a better name than its own message."""
@@ -298,26 +198,15 @@ class Sweep:
 
     async def _close_valve(self) -> None:
         pace = self.pace
-        self._mark(self._timeline.new_step(), settled=False)
-        self.state, pace.reason, pace.permit = "closing", "closing the valve", None
+        self._stepper.mark(self._timeline.new_step(), settled=False)
+        self._stepper.state, pace.reason, pace.permit = "closing", "closing the valve", None
         pace.ask(None)
         pace.ends_at = float("inf")
         pace.deadline = pace.now() + pace.interlock.limits.close_timeout_s
-        if problem := await pace.interlock.close("the sweep has ended"):
-            self._warn(f"the valve is not confirmed closed: {problem}")
+        self._stuck = await pace.interlock.close("the sweep has ended")
         if isinstance(self._regulator, ManualRegulator):
             await self._regulator.see_closed(min(self.plan.pressures, default=self._lowest_pa))
 
     def _finish(self, outcome: Outcome) -> None:
         self._timeline.mark(self._clock_ns(), Conditions(step=self._timeline.new_step()))
-        self.state, self.outcome, self._ended = "ended", outcome, self.pace.now()
-        if self.left_open:
-            self._warn(self.left_open)
-
-
-def _regulator_for(pace: Pace, valve: ValveConfig, plan: SweepConfig) -> Regulator:
-    if pace.interlock.control == "pulse":
-        return PulsedRegulator(pace, plan.settled_drift, valve.pulse_delay, valve.pulse_window)
-    if pace.interlock.control == "manual":
-        return ManualRegulator(pace, plan.settled_drift)
-    return MotorisedRegulator(pace, plan.settled_drift)
+        self._stepper.state, self.outcome, self._ended = "ended", outcome, self.pace.now()

@@ -51,11 +51,14 @@ class Tally:
         self.visits: dict[int, Visit] = {}
         self.transients = 0
         self.transients_used = 0
+        self.lips_seen = False
 
     def add_linewidth(self, time_ns: int, step: int | None, row: Fields) -> None:
         """`step` is None for a transient that was taken while the pressure settled."""
         self.transients += time_ns != self._newest_ns
         self._newest_ns = time_ns
+        if row.get("ion") == self._lips_ion and row.get("decay_per_s") is not None:
+            self.lips_seen = True
         visit = None if step is None else self.visits.get(step)
         if visit is None:
             return

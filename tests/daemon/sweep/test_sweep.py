@@ -168,7 +168,7 @@ async def test_at_its_maximum_position_it_makes_do_with_the_range_that_it_has():
         pass
     assert sweep.outcome is Outcome.PRECISE
     assert bench.device.widest == 0.25
-    assert "the valve gave" in sweep.warnings[0]
+    assert "the valve gave" in sweep.status()["warnings"][0]
     assert len({round(stay[0], 8) for stay in spectrometer.pressures()}) >= 4
 
 
@@ -177,7 +177,7 @@ async def test_it_stays_below_the_pressure_at_which_the_signal_is_lost():
     async with sweeping(Bench()) as (sweep, spectrometer):
         spectrometer.signal_below_pa = 4.3e-7 * TORR
     assert sweep.outcome is Outcome.PRECISE
-    assert sweep.warnings == ["no usable line came at step 4"]
+    assert sweep.status()["warnings"] == ["no usable line came at step 4"]
     assert len(spectrometer.pressures()) >= 5
 
 
@@ -191,7 +191,7 @@ async def test_with_nothing_to_measure_it_shows_why_it_waits_and_then_gives_up(
 ):
     async with sweeping(Bench(), step_timeout="20 s") as (sweep, spectrometer):
         setattr(spectrometer, setting, value)
-        await time_until(lambda: sweep.state == "acquiring")
+        await time_until(lambda: sweep.status()["state"] == "acquiring")
         await asyncio.sleep(5)
         assert sweep.status()["reason"] == "acquiring 10 transients"
         assert sweep.status()["deadline_s"] == pytest.approx(15, abs=0.2)
@@ -215,7 +215,7 @@ async def test_a_gauge_that_freezes_trips_before_the_true_pressure_passes_the_li
 async def test_a_gauge_that_freezes_before_a_step_down_lends_no_transient_its_reading():
     bench, pressures = Bench(), ["6e-7 Torr", "1e-7 Torr", "3e-7 Torr"]
     async with sweeping(bench, pressures=pressures) as (sweep, spectrometer):
-        await time_until(lambda: sweep.state == "acquiring")
+        await time_until(lambda: sweep.status()["state"] == "acquiring")
         bench.gauge.freeze()
     assert (sweep.outcome, sweep.message) == ("failed", "the gauge does not follow the valve")
     assert len(spectrometer.pressures()) == 1
@@ -225,7 +225,7 @@ async def test_a_gauge_that_freezes_before_a_step_down_lends_no_transient_its_re
 async def test_an_order_to_close_stops_it():
     bench = Bench()
     async with sweeping(bench) as (sweep, _):
-        await time_until(lambda: sweep.state == "acquiring")
+        await time_until(lambda: sweep.status()["state"] == "acquiring")
         bench.interlock.request_close("asked")
     assert (sweep.outcome, sweep.message) == (Outcome.STOPPED, "asked")
 
@@ -233,7 +233,7 @@ async def test_an_order_to_close_stops_it():
 @in_virtual_time
 async def test_cancelling_it_closes_the_valve():
     async with sweeping(Bench()) as (sweep, _):
-        await time_until(lambda: sweep.state == "acquiring")
+        await time_until(lambda: sweep.status()["state"] == "acquiring")
         sweep.task.cancel()
     assert sweep.outcome is Outcome.STOPPED
 
@@ -241,7 +241,7 @@ async def test_cancelling_it_closes_the_valve():
 @in_virtual_time
 async def test_a_fault_of_its_own_closes_the_valve():
     async with sweeping(Bench()) as (sweep, _):
-        await time_until(lambda: sweep.state == "acquiring")
+        await time_until(lambda: sweep.status()["state"] == "acquiring")
         sweep.tally.shots = lambda *_, **__: 1 / 0
     assert sweep.outcome is Outcome.FAILED
     assert "ZeroDivisionError" in sweep.message
@@ -312,7 +312,7 @@ async def test_the_operator_may_accept_a_pressure_other_than_the_one_asked_for()
     async with sweeping(bench, step_timeout="30 s") as (sweep, spectrometer):
         bench.chamber.leak(3e-7 * TORR)
         await asyncio.sleep(10)
-        assert sweep.state == "settling"
+        assert sweep.status()["state"] == "settling"
         assert sweep.confirm()
     assert spectrometer.pressures()[0][0] == pytest.approx(3e-7, rel=0.01)
     assert "waiting for the operator" in sweep.message
@@ -328,6 +328,7 @@ async def test_lips_comes_before_and_after_the_series():
             await asyncio.sleep(0.5)
     assert sweep.outcome is Outcome.PRECISE
     assert ["Ar+" in prompt for prompt in spectrometer.prompts] == [True, False, True]
+    assert spectrometer.shots[0][0] == "Ar+"
     stays = [stay[0] for stay in spectrometer.pressures("Ar+")]
     for calibration in (stays[:4], stays[5:9]):
         assert min(calibration) < 1e-7 < 5e-7 < max(calibration)

@@ -1,0 +1,95 @@
+"""`crafti measure`: a pressure sweep, from a closed valve to a cross section."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...dsp import CraftiError, InputError
+from ..output import JsonOption, print_rows, warn
+
+_COLUMNS = {
+    "ion": "Ion",
+    "ccs_a2": "CCS (Å2)",
+    "ccs_sd_a2": "± statistical",
+    "ccs_systematic_a2": "± systematic",
+    "intercept_per_s": "Intercept (/s)",
+    "method": "Method",
+    "flags": "Flags",
+}
+_OF_THE_SWEEP = ("run", "outcome", "transients", "elapsed_s")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(measure)
+
+
+def measure(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The instrument's config.")],
+    precision: Annotated[
+        str | None, typer.Option(metavar="PERCENT", help="Stop at this precision, such as 0.5%.")
+    ] = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="Q", help='Stop after this long, such as "2 min".')
+    ] = None,
+    pressure: Annotated[
+        list[str] | None, typer.Option(metavar="Q", help="Use this pressure. Repeat for a list.")
+    ] = None,
+    pulse: Annotated[
+        list[str] | None, typer.Option(metavar="Q", help="Use this pulse time. Repeat for a list.")
+    ] = None,
+    lips: Annotated[
+        bool | None, typer.Option(help="Calibrate with the [lips] ion before and after.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="The run's name in the journal.")] = None,
+    note: Annotated[str | None, typer.Option(help="A note to keep with the run.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Sweep the pressure until the cross sections are precise, then close the valve.
+
+    It asks the running daemon. If none runs, it runs one for as long as the sweep lasts.
+    """
+    from ...daemon.commands.arguments import SweepRequest, parsed
+    from ...daemon.config import load_config
+    from ...daemon.config.quantities import parse_quantity
+    from ...daemon.config.sweep import parse_percent
+    from ...daemon.config.valve import check_sweep
+    from ..sweeping import sweep_to_its_end
+
+    settings = load_config(config)
+    if settings.valve is None:
+        raise InputError(
+            f'{config}: a sweep needs a [valve]; for one turned by hand, kind = "manual"'
+        )
+    request = {
+        "precision": precision and parse_percent(precision),
+        "time_limit_s": time_limit and parse_quantity(time_limit, "s", "2 min"),
+        "pressures_pa": [parse_quantity(text, "Pa", "2e-7 Torr") for text in pressure or ()],
+        "pulse_times_s": [parse_quantity(text, "s", "40 ms") for text in pulse or ()],
+        "lips": lips,
+        "name": name,
+        "note": note,
+    }
+    check_sweep(settings.valve, parsed(SweepRequest, request).plan(settings.sweep))
+    _conclude(sweep_to_its_end(settings, request), as_json)
+
+
+def _conclude(sweep: dict[str, Any], as_json: bool) -> None:
+    outcome = sweep["outcome"]
+    finished = outcome in ("precise", "completed", "time_limit")
+    # What a sweep had when it broke off stays in the journal, and is not passed off as its result.
+    if not finished:
+        raise CraftiError(f"the sweep did not finish: {sweep['message']}")
+    flags = ["sweep_cut_short"] if outcome == "time_limit" else []
+    about = {key: sweep[key] for key in _OF_THE_SWEEP}
+    rows = [{**row, **about, "flags": [*row["flags"], *flags]} for row in sweep["results"]]
+    print_rows(rows, _COLUMNS, as_json=as_json)
+    summary = (
+        f"{sweep['message']} ({sweep['transients']} transients in {sweep['elapsed_s']:.0f} s, "
+        f"run {sweep['run']})"
+    )
+    if sweep["valve_problem"]:
+        raise CraftiError(f"the valve may be open: {sweep['valve_problem']}")
+    if sweep["precision"] is None:
+        raise CraftiError(f"not every ion has a cross section from a slope: {summary}")
+    warn(summary)

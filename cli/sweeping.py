@@ -1,0 +1,113 @@
+"""Start a sweep, show what it waits for, and stay with it until it ends."""
+
+import asyncio
+import logging
+import time
+from typing import Any
+
+from ..daemon.commands import close_valve
+from ..daemon.commands.client import Client, access_for, connected
+from ..daemon.config import Config
+from ..daemon.interlock.signals import hearing_stop_signals
+from ..daemon.lock import daemon_is_running
+from ..daemon.loop import run_loop
+from ..dsp import CraftiError
+from .output import warn
+
+_QUIET_DAEMON_S = 30.0
+_CHECK_THE_VALVE = "run `crafti valve close` to be sure of the valve"
+
+
+def sweep_to_its_end(config: Config, request: dict[str, Any]) -> dict[str, Any]:
+    """The last `sweep` record."""
+    if daemon_is_running(config.data_dir):
+        logging.disable()
+        return run_loop(_on_running_daemon(config, request))
+    return run_loop(_on_own_daemon(config, request))
+
+
+async def _on_running_daemon(config: Config, request: dict[str, Any]) -> dict[str, Any]:
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+
+    def heard() -> None:
+        loop.call_soon_threadsafe(stop.set)
+
+    with hearing_stop_signals(heard, may_suspend=True):
+        return await _follow(config, request, stop)
+
+
+async def _on_own_daemon(config: Config, request: dict[str, Any]) -> dict[str, Any]:
+    from ..daemon.main import running
+
+    warn("no daemon is running, so this command runs one until the sweep ends")
+    async with running(config) as daemon:
+        await daemon.safety.listening.wait()
+        return await _follow(config, request, daemon.stop)
+
+
+async def _follow(config: Config, request: dict[str, Any], stop: asyncio.Event) -> dict[str, Any]:
+    async with connected(access_for(config)) as client:
+        view = _View(client)
+        answer = await client.send("start_sweep", **request)
+        if not answer.ok:
+            raise CraftiError(f"the sweep did not start: {answer.message}")
+        view.follow(answer.details["run"])
+        await view.watch(stop)
+        if view.ended is None:
+            await _stop_sweep(client, config)
+            await view.watch(asyncio.Event())
+        assert view.ended is not None
+        return view.ended
+
+
+async def _stop_sweep(client: Client, config: Config) -> None:
+    """With the broker gone, the way of `crafti valve close` still stops it."""
+    try:
+        await client.send("stop_sweep", within_s=2)
+    except CraftiError:
+        assert config.valve is not None
+        await asyncio.to_thread(close_valve, config.valve, config.data_dir)
+
+
+class _View:
+    def __init__(self, client: Client) -> None:
+        self.run: str | None = None
+        self._client = client
+        self._endings: dict[str, dict[str, Any]] = {}
+        self._heard_at = time.monotonic()
+        self._shown: dict[str, object] = {}
+        client.listen("sweep", self._note)
+        client.listen("status", lambda status: self._note(status.get("sweep") or {}))
+
+    def follow(self, run: str) -> None:
+        self.run, self._heard_at = run, time.monotonic()
+
+    @property
+    def ended(self) -> dict[str, Any] | None:
+        return self._endings.get(self.run or "")
+
+    async def watch(self, stop: asyncio.Event) -> None:
+        while self.ended is None and not stop.is_set():
+            gone = self._client.status.get("online") is False
+            if time.monotonic() - self._heard_at > (2.0 if gone else _QUIET_DAEMON_S):
+                raise CraftiError(f"lost the daemon during the sweep: {_CHECK_THE_VALVE}")
+            await asyncio.sleep(0.05)
+
+    def _note(self, sweep: dict[str, Any]) -> None:
+        if sweep.get("outcome"):
+            self._endings[sweep["run"]] = sweep
+        if self.run is None or sweep.get("run") != self.run:
+            return
+        self._heard_at = time.monotonic()
+        for warning in sweep["warnings"]:
+            self._say(warning, warning)
+        self._say("prompt", sweep["prompt"] and f">>> {sweep['prompt']}")
+        if sweep["reason"] and self._shown.get("reason") != (sweep["step"], sweep["reason"]):
+            self._shown["reason"] = sweep["step"], sweep["reason"]
+            reached = f", ±{sweep['precision']:.2%} so far" if sweep["precision"] else ""
+            warn(f"{sweep['elapsed_s']:4.0f} s, step {sweep['step']}: {sweep['reason']}{reached}")
+
+    def _say(self, topic: str, text: str | None) -> None:
+        if text and self._shown.get(topic) != text:
+            warn(text)
+        self._shown[topic] = text
