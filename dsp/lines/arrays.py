@@ -10,6 +10,5 @@ Reals = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 NOT_FINITE = "the transient has samples that are not finite numbers"

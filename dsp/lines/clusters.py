@@ -82,7 +82,7 @@ def _resolved(fit: Fit, tone: int, isotopes: Sequence[Isotope], spacing_hz: floa
         return Reading(fit, (lead,), evidence=-_MOST_EVIDENCE)
     strong = [n for n in seen if n != lead and fit.snrs[n] >= _STANDS_ALONE]
     foreign = [n for n in range(len(fit.decays)) if n not in seen]
-    alike = [n for n in strong if abs(fit.decays[n] - decay) < abs(decay) + 5 * fit.decay_sd([n])]
+    alike = [n for n in strong if abs(fit.decays[n] - decay) < abs(decay) + 5 * fit.decay_sd(n)]
     foreign += [n for n in strong if n not in alike]
 
     def free_of_tones(line: Isotope) -> bool:
@@ -155,7 +155,7 @@ def _overlapping(
     gap = abs(
         single.decays[single.nearest(seed.frequency_hz)] - cluster.decays[_with_satellites(cluster)]
     )
-    ambiguous = abs(evidence) < _DECISIVE and gap > 0.5 * chosen.decay_sd([lead])
+    ambiguous = abs(evidence) < _DECISIVE and gap > 0.5 * chosen.decay_sd(lead)
     return Reading(chosen, (lead,), ratio, evidence, ambiguous)
 
 

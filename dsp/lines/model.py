@@ -39,7 +39,9 @@ class Model:
     def __init__(self, grid: Grid, tones: Sequence[Tone], drift_hz_per_s: float | None) -> None:
         self.grid, self.tones = grid, tuple(tones)
         self.drifts = drift_hz_per_s is not None
-        values, free = [drift_hz_per_s or 0.0, 0.0], [self.drifts, False]
+        values = [drift_hz_per_s or 0.0, 0.0]
+        linear: list[int] = []
+        others = [_DRIFT] if self.drifts else []
         slots, constants = [], []
         # Each tone's slots: decay, bend, frequency, delay, then amplitudes in pairs.
         self.firsts: list[int] = []
@@ -47,18 +49,19 @@ class Model:
             first, locked = len(values), tone.delay_s is not None
             self.firsts.append(first)
             values += [tone.decay_per_s, 0.0, tone.frequency_hz, tone.delay_s or 0.0]
-            free += [True, False, True, locked]
+            others += [first, first + 2, first + 3] if locked else [first, first + 2]
             shared = (*range(first, first + 4), _ZERO if tone.steady else _DRIFT, number)
             for member, line in enumerate((Isotope(1.0, 1.0), *tone.satellites)):
                 if member == 0 or not locked:
+                    linear += [len(values), len(values) + 1]
                     values += [0.0, 0.0]
-                    free += [True, True]
                 frequency = tone.frequency_hz * line.frequency_ratio
                 weight = line.abundance * grid.gain(frequency) if locked else 1.0
-                lag = 2 * math.pi * (frequency - tone.frequency_hz)
+                lag = 2 * math.pi * (frequency - tone.frequency_hz) if locked else 0.0
                 slots.append((len(values) - 2, len(values) - 1, *shared))
                 constants.append((weight, line.frequency_ratio, lag))
-        self.start, self.free = np.array(values), np.array(free)
+        self.start = np.array(values)
+        self.free, self.amplitudes = np.array(linear + others, np.int64), len(linear)
         self.slots, self.constants = np.array(slots, np.int64), np.array(constants)
 
     def fit(self, band: Complexes, start: Reals | None = None) -> "Fit":
@@ -71,8 +74,8 @@ class Fit:
     def __init__(self, model: Model, band: Complexes, start: Reals) -> None:
         grid = model.grid
         self.model, self.grid, self.band = model, grid, band
-        self.values, self._swept, self.signals, energies = solve(
-            band, grid.time_s, grid.centre_hz, model.slots, model.constants, model.free, start
+        self.values, self._errors, self.signals, energies = solve(
+            band, grid.time_s, grid.centre_hz, model.slots, model.constants, model.free, model.amplitudes, start
         )
         self.residual: Complexes = self.signals[-1]
         *self._energies, self.cost = energies.tolist()
@@ -113,8 +116,8 @@ class Fit:
     def refit(self, tones: Sequence[Tone]) -> "Fit":
         return Model(self.grid, tones, self.drift_hz_per_s).fit(self.band)
 
-    def with_drift(self, drift_hz_per_s: float | None) -> "Fit":
-        return Model(self.grid, self.tones(), drift_hz_per_s).fit(self.band)
+    def with_drift(self, drift_hz_per_s: float | None, tones: Sequence[Tone] = ()) -> "Fit":
+        return Model(self.grid, tones or self.tones(), drift_hz_per_s).fit(self.band)
 
     def nearest(self, frequency_hz: float) -> int:
         return min(range(len(self.decays)), key=lambda n: abs(self.frequencies[n] - frequency_hz))
@@ -131,16 +134,16 @@ class Fit:
 
     def frequency_sd(self, tone: int) -> float:
         slot = self.model.firsts[tone] + 2
-        return self.noise * self._colours[tone] * math.sqrt(abs(self._swept.item(slot, slot)))
+        return self.noise * self._colours[tone] * math.sqrt(self._errors.item(slot, -1))
 
-    def decay_sd(self, tones: Sequence[int], weights: Sequence[float] = (1.0,)) -> float:
-        """Of a weighted sum of decay rates."""
-        terms = [
-            (self.model.firsts[tone], weight * self._colours[tone])
-            for tone, weight in zip(tones, weights, strict=True)
-        ]
-        variance = sum(a * b * self._swept.item(p, q) for p, a in terms for q, b in terms)
-        return self.noise * math.sqrt(abs(variance))
+    def decay_sd(self, tone: int) -> float:
+        slot = self.model.firsts[tone]
+        return self.noise * self._colours[tone] * math.sqrt(self._errors.item(slot, -1))
+
+    def mean_decay_sd(self, tones: Sequence[int], weights: Sequence[float]) -> float:
+        scales = [weight * self._colours[n] for n, weight in zip(tones, weights, strict=True)]
+        row = np.dot(scales, self._errors.take([self.model.firsts[n] for n in tones], axis=0))[:-2]
+        return self.noise * math.sqrt(row @ row)
 
     def bend(self, tone: int) -> tuple[float, float]:
         """The b of exp(-b t²) that the tone's envelope asks for, and its significance."""
@@ -149,7 +152,7 @@ class Fit:
     def drift_significance(self) -> float:
         if self.drift_hz_per_s is None:
             return self._score(_DRIFT)[1]
-        variance = abs(self._swept.item(_DRIFT, _DRIFT))
+        variance = self._errors.item(_DRIFT, -1)
         return abs(self.drift_hz_per_s) / (self.noise * math.sqrt(variance))
 
     def misfit(self, tone: int) -> float:
@@ -161,7 +164,7 @@ class Fit:
         return float(near.max()) / self.noise
 
     def _score(self, slot: int) -> tuple[float, float]:
-        information, score = self._swept.item(slot, slot), self._swept.item(slot, -1)
+        information, score = self._errors.item(slot, -1), self._errors.item(slot, -2)
         if not information > 0:
             return 0.0, 0.0
         return score / information, abs(score) / (self.noise * math.sqrt(information))

@@ -9,15 +9,15 @@ from .residuals import missed_lines
 
 # Noise passes this signal-to-noise ratio in about one band in ten thousand.
 SIGNIFICANT = 5.3
-# A line this much weaker than the central one cannot move its decay rate by 0.1%.
-NEGLIGIBLE = 1e-3
 # Ions are lost one by one, so even a true exponential is rough by about this share.
 ROUGHNESS = 5e-3
 FAINTEST_TONE = 4.0
 DRIFT_SEEN = 4.5
+# A line this much weaker than the central one cannot move its decay rate by 0.1%.
+_NEGLIGIBLE = 1e-3
 _MOST_TONES = 28
-# In widths. Nearer than the first, a peak in the residual may be the line's own shape.
-_CLEARLY_APART, _TOLD_APART = 2.5, 0.7
+# Within this many widths of a line, a peak in the residual may be the line's own shape.
+_OWN_WIDTHS = 2.5
 
 
 def complete(fit: Fit) -> Fit:
@@ -25,18 +25,28 @@ def complete(fit: Fit) -> Fit:
     fit = with_neighbours(fit)
     if explains(fit) and not fit.model.drifts:
         return fit
-    # A close neighbour and an odd shape look alike. Believe in the neighbour only if it explains all.
-    plain = fit.with_drift(None) if fit.model.drifts else fit
-    for start in (plain, fit) if fit.model.drifts else (fit,):
-        split = _grow(start, 0.0, may_drift=start is fit)
-        if _better_split(split, fit):
+    # A close neighbour and an odd shape look alike: believe in the neighbour if it explains all.
+    for start in (fit.with_drift(None), fit) if fit.model.drifts else (fit,):
+        split = _split(start)
+        if split and fit.cost - split.cost > (SIGNIFICANT * split.noise) ** 2:
             return split
     return fit
 
 
 def with_neighbours(fit: Fit) -> Fit:
     """Add the drift, and the lines that stand well clear of those in the model."""
-    return _grow(fit, _CLEARLY_APART)
+    fit = _pruned(_drifting_if_seen(fit))
+    refused: list[float] = []
+    for _ in range(8):
+        wanted = _clear_of(_missed(fit), fit, refused)[: max(0, _MOST_TONES - len(fit.decays))]
+        if not wanted:
+            break
+        refused += wanted
+        grown = _pruned(_drifting_if_seen(_with_tones_at(fit, wanted)))
+        fit = grown if grown.cost < fit.cost else fit
+    if fit.model.drifts and fit.drift_significance() < DRIFT_SEEN:
+        return fit.with_drift(None)
+    return fit
 
 
 def explains(fit: Fit) -> bool:
@@ -47,86 +57,83 @@ def explains(fit: Fit) -> bool:
 def told_apart(fit: Fit) -> bool:
     """Whether no two tones describe one line."""
     order = sorted(range(len(fit.decays)), key=fit.frequencies.__getitem__)
-    return all(
-        fit.frequencies[b] - fit.frequencies[a] > _TOLD_APART * min(map(fit.width_hz, (a, b)))
-        for a, b in pairwise(order)
-    )
+    return not any(_coincide(fit, a, b) for a, b in pairwise(order))
 
 
-def _better_split(split: Fit, whole: Fit) -> bool:
-    if len(split.decays) <= len(whole.decays) or not explains(split):
-        return False
-    centre, width = split.frequencies[split.central], split.width_hz(split.central)
-    decays = [
-        decay
-        for decay, frequency in zip(split.decays, split.frequencies, strict=True)
-        if abs(frequency - centre) < _CLEARLY_APART * width
-        and decay > 0.1 * split.decays[split.central]
-    ]
-    alike = bool(decays) and max(decays) < 2 * min(decays)
-    return alike and whole.cost - split.cost > (SIGNIFICANT * split.noise) ** 2
+def _coincide(fit: Fit, a: int, b: int) -> bool:
+    least_gap = max(0.7 * min(map(fit.width_hz, (a, b))), 1.5 / fit.grid.duration_s)
+    return abs(fit.frequencies[a] - fit.frequencies[b]) < least_gap
 
 
-def _grow(fit: Fit, clearance: float, *, may_drift: bool = True) -> Fit:
-    refused: list[float] = []
-    for _ in range(10):
-        wanted = _wanted(fit, clearance, refused)
-        drift_wanted = may_drift and not fit.model.drifts and fit.drift_significance() > DRIFT_SEEN
-        if wanted:
-            decay = fit.decays[fit.central]
-            grown = pruned(fit.refit([*fit.tones(), *(Tone(f, decay) for f in wanted)]))
-            if len(grown.decays) < len(fit.decays) + len(wanted):
-                refused += wanted
-            fit = grown if grown.cost < fit.cost and told_apart(grown) else fit
-            if fit is not grown:
-                refused += wanted
-        if drift_wanted:
-            fit = _pickup_marked(fit).with_drift(0.0)
-        if not wanted and not drift_wanted:
+def _split(fit: Fit) -> Fit | None:
+    """The fit with up to three more lines close to the central one, if they are all it lacks."""
+    centre, reach = fit.frequencies[fit.central], 2 * _OWN_WIDTHS * fit.width_hz(fit.central)
+    for _ in range(3):
+        close = [frequency for frequency in _missed(fit) if abs(frequency - centre) < reach]
+        if not close:
             break
-    if fit.model.drifts and fit.drift_significance() < DRIFT_SEEN:
-        return fit.with_drift(None)
+        fit = _with_tones_at(fit, close[:1])
+        if not told_apart(fit):
+            break
+        if explains(fit):
+            ion_rates = [
+                tone.decay_per_s
+                for tone in fit.tones()
+                if abs(tone.frequency_hz - centre) < reach
+                and abs(tone.decay_per_s) > 0.05 * max(fit.decays)
+            ]
+            return fit if ion_rates and max(ion_rates) < 3 * min(ion_rates) else None
+    return None
+
+
+def _with_tones_at(fit: Fit, frequencies: Sequence[float]) -> Fit:
+    decay = fit.decays[fit.central]
+    return fit.refit([*fit.tones(), *(Tone(frequency, decay) for frequency in frequencies)])
+
+
+def _missed(fit: Fit) -> list[float]:
+    floor = fit.noise * max(SIGNIFICANT, _NEGLIGIBLE * fit.snrs[fit.central])
+    if fit.missed_norm < floor:
+        return []
+    return missed_lines(fit.missed_norms, fit.grid, fit.width_hz(fit.central), floor)
+
+
+def _clear_of(frequencies: Sequence[float], fit: Fit, refused: Sequence[float]) -> list[float]:
+    width = fit.width_hz(fit.central)
+    taken = [(frequency, width) for frequency in refused] + [
+        (tone.frequency_hz * ratio, _OWN_WIDTHS * fit.grid.width_hz(tone.decay_per_s))
+        for tone in fit.tones()
+        for ratio in (1, *(line.frequency_ratio for line in tone.satellites))
+    ]
+    return [f for f in frequencies if all(abs(f - other) >= gap for other, gap in taken)]
+
+
+def _pruned(fit: Fit) -> Fit:
+    """Without the tones that came to nothing, or that only mend a stronger one's shape."""
+
+    def mends(tone: int, stronger: int) -> bool:
+        gap = abs(fit.frequencies[tone] - fit.frequencies[stronger])
+        faint = fit.snrs[tone] < 0.3 * fit.snrs[stronger]
+        beside = gap < _OWN_WIDTHS * min(fit.width_hz(stronger), 5 * fit.width_hz(tone))
+        return _coincide(fit, tone, stronger) or (faint and beside)
+
+    for _ in range(3):
+        kept: list[int] = []
+        for tone in sorted(range(len(fit.decays)), key=lambda n: -fit.snrs[n]):
+            real = fit.snrs[tone] > FAINTEST_TONE and fit.decays[tone] * fit.grid.step_s < 0.5
+            own = real and not any(mends(tone, stronger) for stronger in kept)
+            if own or fit.model.tones[tone].satellites:
+                kept.append(tone)
+        if len(kept) == len(fit.decays):
+            break
+        tones = fit.tones()
+        fit = fit.refit([tones[n] for n in sorted(kept or [fit.central])])
     return fit
 
 
-def _wanted(fit: Fit, clearance: float, refused: Sequence[float]) -> list[float]:
-    """Where the residual has lines that are worth a tone of their own."""
-    floor = fit.noise * max(SIGNIFICANT, NEGLIGIBLE * fit.snrs[fit.central])
-    if fit.missed_norm < floor:
-        return []
-    width = fit.width_hz(fit.central)
-    taken = [
-        (tone.frequency_hz * ratio, clearance * fit.grid.width_hz(tone.decay_per_s))
-        for tone in fit.tones()
-        for ratio in (1, *(line.frequency_ratio for line in tone.satellites))
-    ] + [(frequency, width / 2) for frequency in refused]
-    clear = [
-        frequency
-        for frequency in missed_lines(fit.missed_norms, fit.grid, width, floor)
-        if all(abs(frequency - other) >= distance for other, distance in taken)
-    ]
-    return clear[: max(0, _MOST_TONES - len(fit.decays)) if clearance else 1]
-
-
-def pruned(fit: Fit) -> Fit:
-    """Without the tones that came to nothing, or that only mend a stronger one's shape."""
-    kept: list[int] = []
-    for tone in sorted(range(len(fit.decays)), key=lambda n: -fit.snrs[n]):
-        real = fit.snrs[tone] > FAINTEST_TONE and fit.decays[tone] * fit.grid.step_s < 0.5
-        apart = all(
-            abs(fit.frequencies[tone] - fit.frequencies[other])
-            > _TOLD_APART * min(fit.width_hz(tone), fit.width_hz(other))
-            for other in kept
-        )
-        if (real and apart) or fit.model.tones[tone].satellites:
-            kept.append(tone)
-    if len(kept) == len(fit.decays) or not kept:
+def _drifting_if_seen(fit: Fit) -> Fit:
+    if fit.model.drifts or fit.drift_significance() < DRIFT_SEEN:
         return fit
-    tones = fit.tones()
-    return fit.refit([tones[n] for n in sorted(kept)])
-
-
-def _pickup_marked(fit: Fit) -> Fit:
     slow = 0.1 * fit.decays[fit.central]
     tones = [replace(tone, steady=tone.decay_per_s < slow > 0) for tone in fit.tones()]
-    return fit.refit(tones) if any(tone.steady for tone in tones) else fit
+    return fit.with_drift(0.0, tones)

@@ -9,7 +9,6 @@ from .record import Record
 from .reduction import LONGEST_BLOCK, Mixer
 from .residuals import spoiled_start
 from .results import Isotope
-from .search import pruned
 from .verdict import DETECTED, Reading
 
 # As shares of the band's width.
@@ -61,7 +60,7 @@ def settle(
             t for t in tones[1:] if abs(t.frequency_hz - grid.centre_hz) * grid.step_s < _SEEDED
         ]
         seeds = [lead, *near[: min(_MOST_SEEDS, grid.size // 12)]]
-        fit = pruned(Model(grid, seeds, None).fit(grid.samples()))
+        fit = Model(grid, seeds, None).fit(grid.samples())
         reading = Reading(fit, (fit.nearest(lead.frequency_hz),))
         # The full model is worth building only once the grid is about right.
         thorough = attempt >= 2 or grid.suits(reading.decay()[0])

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from .arrays import Complexes, Indices, Mask, Reals
+from .arrays import Complexes, Indices, Reals
 from .compiling import kernel
 
 # The columns of `slots`. BEND multiplies -t² in the exponent: it is tested for, never fitted.
@@ -19,7 +19,7 @@ REAL, IMAG, DECAY, BEND, FREQUENCY, DELAY, DRIFT, TONE = range(8)
 # The columns of `constants`.
 WEIGHT, RATIO, LAG = range(3)
 _POWER_OF_TIME = (0, 0, 1, 2, 1, 0, 2)
-_MOST_STEPS = 40
+_PATIENCE, _MOST_STEPS = 8, 25
 # A step of under 0.02 standard deviations ends the search.
 _SMALL_GAIN = 4e-4
 
@@ -115,46 +115,77 @@ def _normal_equations(
 
 
 @kernel
-def _sweep(normal: Reals, free: Mask, damping: float, swept: Reals) -> float:
-    """Gauss-Jordan on the free parameters. Return the fall in cost that the step should bring.
-
-    Free rows end up with their covariance and step, held rows with their information and score.
-    """
-    size = len(normal)
+def _forward(lower: Reals, vector: Reals, size: int) -> float:
+    """Solve L x = vector in place, for the first `size` rows. Return the sum of x²."""
+    squares = 0.0
     for row in range(size):
-        for column in range(size + 1):
-            swept[row, column] = normal[row, column]
-        swept[row, row] *= 1 + damping
-    for p in range(size):
-        if not free[p]:
-            continue
-        pivot_row = swept[p]
+        factors, rest = lower[row], vector[row]
+        for column in range(row):
+            rest -= factors[column] * vector[column]
+        vector[row] = rest / factors[row]
+        squares += vector[row] ** 2
+    return squares
+
+
+@kernel
+def _factor(normal: Reals, free: Indices, damping: float, lower: Reals) -> float:
+    """Cholesky of the free parameters' equations, with L⁻¹Jᵀr as one more row.
+
+    Returns the fall in cost that the step should bring.
+    """
+    size = len(free)
+    for row in range(size):
+        for column in range(row):
+            lower[row, column] = normal[free[row], free[column]]
+        diagonal = normal[free[row], free[row]]
+        rest = diagonal * (1 + damping) - _forward(lower, lower[row], row)
         # A parameter that the data cannot tell gets a huge variance, not an infinite one.
-        scale = 1 / max(pivot_row[p], 1e-13 * normal[p, p], 1e-150)
-        pivot_row[p] = 1
-        for column in range(size + 1):
-            pivot_row[column] *= scale
-        for row in range(size):
-            if row != p:
-                other = swept[row]
-                factor, other[p] = other[p], 0
-                for column in range(size + 1):
-                    other[column] -= factor * pivot_row[column]
-    gain = 0.0
-    for p in range(size):
-        gain += free[p] * swept[p, -1] * normal[p, -1]
-    return gain
+        lower[row, row] = math.sqrt(max(rest, 1e-13 * diagonal, 1e-150))
+        lower[size, row] = normal[free[row], -1]
+    return _forward(lower, lower[size], size)
 
 
 @kernel
 def _advance(
-    values: Reals, free: Mask, swept: Reals, slots: Indices, time: Reals, moved: Reals
+    values: Reals, free: Indices, lower: Reals, slots: Indices, time: Reals, moved: Reals
 ) -> None:
+    step = lower[len(free)]
     for p in range(len(values)):
-        moved[p] = values[p] + swept[p, -1] if free[p] else values[p]
+        moved[p] = values[p]
+    for row in range(len(free) - 1, -1, -1):
+        change = step[row] / lower[row, row]
+        moved[free[row]] += change
+        for column in range(row):
+            step[column] -= lower[row, column] * change
     slowest, fastest = -3 / time[-1], 1 / (time[1] - time[0])
     for k in range(len(slots)):
         moved[slots[k, DECAY]] = min(max(moved[slots[k, DECAY]], slowest), fastest)
+
+
+@kernel
+def _errors(normal: Reals, free: Indices, amplitudes: int, lower: Reals) -> Reals:
+    """A row for each parameter, for noise of unit variance.
+
+    A fitted parameter's row ends in its variance, and its dot product with another's, without the
+    last two columns, is their covariance. A held parameter's ends in its score and information.
+    """
+    size = len(free)
+    errors = np.zeros((len(normal), size + 2))
+    held = np.ones(len(normal), np.bool_)
+    for row in range(size):
+        held[free[row]] = False
+        if row >= amplitudes:
+            errors[free[row], row] = 1
+            errors[free[row], -1] = _forward(lower, errors[free[row]], size)
+    for p in range(len(normal)):
+        if held[p] and normal[p, p] > 0:
+            for row in range(size):
+                errors[p, row] = normal[p, free[row]]
+            errors[p, -1] = normal[p, p] - _forward(lower, errors[p], size)
+            errors[p, -2] = normal[p, -1]
+            for row in range(size):
+                errors[p, -2] -= errors[p, row] * lower[size, row]
+    return errors
 
 
 @kernel
@@ -164,34 +195,35 @@ def solve(
     centre: float,
     slots: Indices,
     constants: Reals,
-    free: Mask,
+    free: Indices,
+    amplitudes: int,
     start: Reals,
 ) -> tuple[Reals, Reals, Complexes, Reals]:
-    """Levenberg-Marquardt from `start`, whose amplitudes do not matter.
+    """Levenberg-Marquardt from `start`, over the slots in `free`.
 
-    Returns the values, the swept normal equations, each tone's signal followed by the residual,
-    and the sum of squares of each of those.
+    The first `amplitudes` of those are linear, and need no start. Returns the values, their errors,
+    each tone's signal followed by the residual, and the sum of squares of each of those.
     """
-    size = len(start)
+    size, linear = len(start), free[:amplitudes]
     values, trial = start.copy(), start.copy()
     shapes = np.empty((len(slots) + 1, 2, len(band)))
-    normal, swept = np.empty((size, size + 1)), np.empty((size, size + 1))
-    linear = np.zeros(size, np.bool_)
-    for k in range(len(slots)):
-        for part in (REAL, IMAG):
-            linear[slots[k, part]], trial[slots[k, part]] = True, 0.0
+    normal, lower = np.empty((size, size + 1)), np.empty((len(free) + 1, len(free)))
+    for slot in linear:
+        trial[slot] = 0
     _evaluate(band, time, centre, slots, constants, trial, shapes)
     _normal_equations(time, slots, constants, trial, shapes, normal)
-    _sweep(normal, linear, 1e-9, swept)
-    _advance(trial, linear, swept, slots, time, values)
+    _factor(normal, linear, 1e-9, lower)
+    _advance(trial, linear, lower, slots, time, values)
     cost = _evaluate(band, time, centre, slots, constants, values, shapes)
     _normal_equations(time, slots, constants, values, shapes, normal)
 
     damping, stale = 0.0, False
-    for _ in range(_MOST_STEPS):
-        if not _sweep(normal, free, damping, swept) > _SMALL_GAIN * cost / len(band):
+    for steps in range(_MOST_STEPS):
+        # A fit that crawls is held up by a line with nothing to describe, or by misfit.
+        small_gain = (_SMALL_GAIN if steps < _PATIENCE else 0.1) * cost / len(band)
+        if not _factor(normal, free, damping, lower) > small_gain:
             break
-        _advance(values, free, swept, slots, time, trial)
+        _advance(values, free, lower, slots, time, trial)
         trial_cost = _evaluate(band, time, centre, slots, constants, trial, shapes)
         stale = not trial_cost < cost
         if stale:
@@ -202,9 +234,9 @@ def solve(
             _normal_equations(time, slots, constants, values, shapes, normal)
     if stale:
         _evaluate(band, time, centre, slots, constants, values, shapes)
-    _sweep(normal, free, 0.0, swept)
+    _factor(normal, free, 0.0, lower)
     signals, energies = _by_tone(slots, values, shapes)
-    return values, swept, signals, energies
+    return values, _errors(normal, free, amplitudes, lower), signals, energies
 
 
 @kernel

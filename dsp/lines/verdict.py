@@ -45,13 +45,13 @@ class Reading:
         """The weighted mean of the tones' decay rates, and its standard deviation."""
         fit, own = self.fit, self.own
         if len(own) == 1:
-            return fit.decays[own[0]], fit.decay_sd(own)
+            return fit.decays[own[0]], fit.decay_sd(own[0])
         # Each line's own variance grows with its rate, and would bias the mean low.
         total = self.snr**2
         weights = [fit.snrs[tone] ** 2 / total for tone in own]
         pairs = list(zip(own, weights, strict=True))
         mean = sum(weight * fit.decays[tone] for tone, weight in pairs)
-        sd, freedom = fit.decay_sd(own, weights), len(own) - 1
+        sd, freedom = fit.mean_decay_sd(own, weights), len(own) - 1
         scatter = sum(weight * (fit.decays[tone] - mean) ** 2 for tone, weight in pairs)
         lines_disagree = scatter > (3 * freedom + 8) * sd**2
         return mean, math.sqrt(scatter / freedom) if lines_disagree else sd
