@@ -1,12 +1,13 @@
 """The whole config: the experiment, its devices, and where results go."""
 
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from ...dsp import InputError
 from .alarms import AlarmsConfig
+from .archive import ArchiveConfig
 from .dashboard import DashboardConfig
 from .digitizer import DigitizerConfig
 from .experiment import Experiment
@@ -19,6 +20,13 @@ from .sweep import Percent, SweepConfig
 from .valve import ValveConfig, check_valve
 
 
+def checked_name(name: str) -> str:
+    name = name.strip()
+    if not (0 < len(name) <= 100 and name.isprintable() and set(name).isdisjoint("/+#")):
+        raise InputError("a name is part of each MQTT topic: use 1 to 100 characters, but no / + #")
+    return name
+
+
 class AveragingConfig(Table):
     """Shots are averaged coherently until the decay rate is known to `precision`."""
 
@@ -29,7 +37,7 @@ class AveragingConfig(Table):
 class Config(Experiment):
     """Quantities are in SI, and paths are absolute."""
 
-    name: str = "instrument"
+    name: Annotated[str, AfterValidator(checked_name)] = "instrument"
     data_dir: ConfigPath = Field(default=Path("data"), validate_default=True)
     simulated: bool = False
     cell_gauge: str | None = None
@@ -41,24 +49,16 @@ class Config(Experiment):
     mqtt: MqttConfig | None = None
     influxdb: InfluxConfig | None = None
     journal: JournalConfig = JournalConfig()
+    archive: ArchiveConfig | None = None
     alarms: AlarmsConfig = AlarmsConfig()
     dashboard: DashboardConfig = DashboardConfig()
-
-    @field_validator("name")
-    @classmethod
-    def _fits_in_a_topic(cls, name: str) -> str:
-        name = name.strip()
-        if not (0 < len(name) <= 100 and name.isprintable() and set(name).isdisjoint("/+#")):
-            raise InputError(
-                "it is part of each MQTT topic: use 1 to 100 characters, none of / + #"
-            )
-        return name
 
     @model_validator(mode="after")
     def _devices_agree(self) -> Self:
         names = [gauge.name for gauge in self.gauge]
         require_compatible(self.gauge)
         check_valve(self.valve, self.sweep, names)
+        self.alarms.require_known(names, self.ions)
         if taken := {"digitizer", "valve"}.intersection(names):
             raise InputError(f"a gauge cannot be named {min(taken)!r}, as another device is")
         if self.cell_gauge is not None and self.cell_gauge not in names:

@@ -1,0 +1,31 @@
+"""`crafti demo`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="The page's port. By default 8050, or any free one."),
+    ] = None,
+    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+    duration: Annotated[
+        float | None, typer.Option(metavar="SECONDS", min=0, help="Stop after measuring this long.")
+    ] = None,
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep the journal and the config here afterwards."),
+    ] = None,
+) -> None:
+    """Measure a cross section on a virtual instrument, and show it live in a browser."""
+    from ..demo import run_demo
+    from ..service import serve
+
+    serve(run_demo(port, data_dir, duration_s=duration, open_browser=browser))

@@ -1,0 +1,117 @@
+"""The daemon.
+
+digitizer ─┐
+           ├─> fit lines ─> estimate ─> journal ─> MQTT      Pipeline, Recorder
+gauges ────┘                   │
+valve <──── interlock <── sweep┘                             Safety
+"""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Coroutine, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from ..dsp import InputError
+from .alarms.monitor import Monitor
+from .calibrations import load_calibrations
+from .config import Config
+from .config.digitizer import build_digitizer
+from .config.gauge import build_gauges
+from .lock import sole_owner
+from .pipeline import Pipeline
+from .recorder import Recorder
+from .safety import Safety
+from .status import StatusReporter
+from .systemd import keep_alive
+
+log = logging.getLogger(__name__)
+
+_DISK_STALLED_S = 120.0
+
+
+@dataclass(frozen=True)
+class Daemon:
+    """The parts of a running daemon. A stop signal sets `stop`."""
+
+    pipeline: Pipeline
+    safety: Safety
+    recorder: Recorder
+    stop: asyncio.Event
+
+
+async def run_daemon(config: Config, stop: asyncio.Event | None = None) -> None:
+    """Run until a stop signal, or until `stop` is set."""
+    async with running(config, stop) as daemon:
+        await daemon.stop.wait()
+
+
+@asynccontextmanager
+async def running(config: Config, stop: asyncio.Event | None = None) -> AsyncIterator[Daemon]:
+    """The daemon, for the length of the block. The valve is closed first, and again last."""
+    if config.digitizer is None:
+        raise InputError("the config has no [digitizer], so there is nothing to run: add one")
+    stop = stop or asyncio.Event()
+    safety = Safety(config, build_gauges(config.gauge))
+    with sole_owner(config.data_dir), safety.stop_on_signals(stop):
+        async with safety, _recorder(config) as recorder:
+            digitizer = build_digitizer(config.digitizer, recorder.journal.has_receipt)
+            pipeline = Pipeline(config, digitizer, load_calibrations(config), safety, recorder)
+            monitor = Monitor(config, recorder)
+            recorder.on_record(safety.observe)
+            with pipeline:
+                async with side_by_side(
+                    _take_commands(pipeline, safety, recorder),
+                    monitor.run(),
+                    pipeline.run(),
+                    StatusReporter(config, pipeline, safety, recorder).run(),
+                    keep_alive(lambda: _is_moving(pipeline, recorder)),
+                ):
+                    log.info("%s publishes on %s", config.name, recorder.broker.url)
+                    yield Daemon(pipeline, safety, recorder, stop)
+                    await pipeline.drain()
+
+
+def _is_moving(pipeline: Pipeline, recorder: Recorder) -> bool:
+    return pipeline.making_progress() and recorder.writer.stalled_s < _DISK_STALLED_S
+
+
+def _recorder(config: Config) -> Recorder:
+    return Recorder(
+        config.name,
+        config.data_dir,
+        mqtt=config.mqtt,
+        journal=config.journal,
+        influxdb=config.influxdb is not None,
+        locked=True,
+    )
+
+
+async def _take_commands(pipeline: Pipeline, safety: Safety, recorder: Recorder) -> None:
+    """A command can start a new run, which must wait until the old one has been read back."""
+    await pipeline.resumed.wait()
+    await safety.serve(recorder)
+
+
+@asynccontextmanager
+async def side_by_side(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+    """Run `work` beside the block. The first failure of either ends them all."""
+    with _first_error():
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(coroutine) for coroutine in work]
+            await asyncio.sleep(0)
+            yield
+            for task in tasks:
+                task.cancel()
+
+
+@contextmanager
+def _first_error() -> Iterator[None]:
+    try:
+        yield
+    except BaseExceptionGroup as group:
+        error: BaseException = group
+        while isinstance(error, BaseExceptionGroup):
+            error = error.exceptions[0]
+        raise error from error.__cause__

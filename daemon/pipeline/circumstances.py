@@ -1,0 +1,113 @@
+"""What held while a transient was taken: the pressure, the valve and the excitation."""
+
+import itertools
+import statistics
+from collections import deque
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+from ...dsp import CraftiError
+from ...dsp.physics import Excitation, number_density
+from ...dsp.physics.gases import rounding_error
+from ...firmware_interfaces.gauges import PASCALS
+from ...firmware_interfaces.transients import TransientHeader
+from .. import sweep
+from ..analysis import Conditions
+from ..config import Config
+from ..journal import JournalReader
+from ..readings import PressureReading
+from .pairing import NO_PRESSURE, Pairing, PressureHistory, Sample
+
+SETTLING = "settling"
+
+# Shots are not averaged across a larger change of pressure.
+_SAME_PRESSURE = 0.03
+
+
+@dataclass(frozen=True)
+class Circumstance:
+    """`fields` and `flags` are what the shot's `linewidth` records say of `conditions`."""
+
+    conditions: Conditions
+    fields: dict[str, Any]
+    flags: tuple[str, ...]
+
+
+class Circumstances:
+    def __init__(
+        self,
+        config: Config,
+        journal: JournalReader,
+        valve_at: Callable[[int | None], sweep.Conditions],
+    ) -> None:
+        self._gauge = config.paired_gauge
+        self._temperature_k = config.gas.temperature
+        self._journal, self._valve_at = journal, valve_at
+        self._history = self._gauge and PressureHistory(self._gauge.interval, self._recall)
+        self._recent_pa: deque[float | None] = deque(maxlen=config.averaging.max_shots)
+        self._latest_pa: float | None = None
+        self._level_pa: float | None = None
+
+    def add(self, reading: PressureReading) -> None:
+        if self._history and self._gauge and reading.source == self._gauge.name:
+            self._history.add(reading)
+            self._latest_pa = reading.pressure_pa
+
+    def epoch(self, header: TransientHeader) -> Hashable:
+        """Equal for consecutive shots that may be averaged."""
+        latest, level = self._latest_pa, self._level_pa
+        if not (latest and level and abs(latest / level - 1) <= _SAME_PRESSURE):
+            self._level_pa = latest
+        return self._level_pa, self._valve_at(header.time_ns)
+
+    async def of(self, header: TransientHeader, shots: int = 1) -> Circumstance:
+        """Call it once a transient, in order. `shots` of them were averaged into this result."""
+        valve = self._valve_at(header.time_ns)
+        if not valve.settled:
+            pairing = Pairing(flags=(SETTLING,))
+        else:
+            pairing = await self._history.at(header.time_ns) if self._history else Pairing()
+        pairing = self._over_the_average(pairing, shots)
+        density_m3 = pairing.pressure_pa and number_density(
+            pairing.pressure_pa, self._temperature_k
+        )
+        conditions = Conditions(
+            gauge_m3=density_m3,
+            gauge_sd_m3=density_m3 and density_m3 * self._rounding(pairing),
+            valve_s=valve.valve_ms / 1e3 if valve.valve_ms and valve.settled else None,
+            excitation=Excitation(header.amplitude_v, header.duration_s, header.radius_m),
+        )
+        fields = {
+            "gauge": self._gauge and self._gauge.name,
+            "pressure_pa": pairing.pressure_pa,
+            **conditions.fields(),
+        }
+        return Circumstance(conditions, fields, pairing.flags)
+
+    def _over_the_average(self, pairing: Pairing, shots: int) -> Pairing:
+        self._recent_pa.append(pairing.pressure_pa)
+        if shots == 1 or pairing.pressure_pa is None:
+            return pairing
+        averaged = list(itertools.islice(reversed(self._recent_pa), shots))
+        known = [pressure_pa for pressure_pa in averaged if pressure_pa is not None]
+        if len(known) < len(averaged):
+            return Pairing(flags=(NO_PRESSURE,))
+        return Pairing(statistics.fmean(known), pairing.indicated_pa)
+
+    def _rounding(self, pairing: Pairing) -> float:
+        """Of a three-digit display, relative. One that tells its own unit is taken to show Torr."""
+        unit = PASCALS[(self._gauge and self._gauge.unit) or "Torr"]
+        return rounding_error(pairing.indicated_pa / unit) if pairing.indicated_pa else 0.0
+
+    def _recall(self, start_ns: int, end_ns: int) -> list[Sample]:
+        try:
+            records = self._journal.between("pressure", start_ns, end_ns)
+        except (CraftiError, OverflowError):  # no journal, or a time that none can hold
+            return []
+        return [
+            Sample(record.time_ns, record.fields["pressure_pa"], record.fields["indicated_pa"])
+            for record in records
+            if self._gauge and record.fields.get("source") == self._gauge.name
+            if record.fields.get("method") == "gauge"
+        ]

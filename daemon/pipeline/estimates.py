@@ -1,0 +1,121 @@
+"""The running results of the current run: cross sections, ratios and LIPS pressures."""
+
+import asyncio
+import hashlib
+import json
+import logging
+import threading
+import time
+from collections.abc import Iterable
+from itertools import takewhile
+from typing import Any
+
+from ...dsp import CraftiError
+from ..analysis import Analysis, Calibrations, Conditions
+from ..analysis.shots import observations
+from ..analysis.tracks import Key
+from ..config import Config
+from ..config.experiment import Experiment
+from ..measuring import Measurement
+from ..recorder import Recorder
+from .throttle import Throttle
+
+log = logging.getLogger(__name__)
+
+_REFIT_EVERY_S = 0.05
+_SERIES_EVERY_S = 0.5
+_CORRECTION_KEYS = {"name", "unit", "sensitivity", "base_pressure", "cell_factor"}
+
+
+class Estimates:
+    """Every shot is counted. When they come fast, several share one refit."""
+
+    def __init__(self, config: Config, calibrations: Calibrations, recorder: Recorder) -> None:
+        self._config, self._recorder = config, recorder
+        self._analysis = Analysis(config, calibrations)
+        self._changed: dict[Key, None] = {}
+        self._newest_ns = 0
+        self._problems: set[str] = set()
+        self.refit = Throttle(self._refit, _REFIT_EVERY_S)
+        self.series = Throttle(self._show_series, _SERIES_EVERY_S, delay_s=0.01)
+
+    async def carry_on(self) -> None:
+        """Rebuild the run's fit from the journal, unless the experiment has changed since."""
+        recorder, setup = self._recorder, _setup(self._config)
+        cancelled = threading.Event()
+        try:
+            same = await asyncio.to_thread(self._rebuild, setup["fingerprint"], cancelled)
+        except CraftiError as error:
+            log.warning("the run's fit starts afresh: %s", error)
+            same = None
+        finally:
+            cancelled.set()
+        if same is False:
+            log.info("the experiment in the config has changed, so a new run starts")
+            recorder.start_run(outcome="reconfigured")
+        if not same:
+            recorder.record("setup", time.time_ns(), setup)
+        recorder.on_run_end(lambda _: self._close_run())
+        recorder.on_run(lambda _: self._open_run())
+        self._show_series()
+
+    def add(self, time_ns: int, measurements: list[Measurement], conditions: Conditions) -> None:
+        shot = observations((measured.line for measured in measurements), conditions)
+        self._changed |= dict.fromkeys(self._analysis.take(shot))
+        self._record(time_ns, (("pressure", fields) for fields in self._analysis.pressures(shot)))
+        if shot:
+            self._newest_ns = time_ns
+            self.refit.request()
+
+    def _refit(self) -> None:
+        changed, self._changed = list(self._changed), {}
+        self._record(self._newest_ns, self._analysis.results() if changed else [])
+        self.series.request()
+        for problem in set(self._analysis.problems) - self._problems:
+            self._problems.add(problem)
+            log.warning("%s", problem)
+
+    def _record(self, time_ns: int, records: Iterable[tuple[str, dict[str, Any]]]) -> None:
+        for kind, fields in records:
+            self._recorder.record(kind, time_ns, fields)
+
+    def _show_series(self) -> None:
+        views = {"series": self._analysis.views(), "ratios": self._analysis.ratio_views()}
+        self._recorder.show("series", {"run": self._recorder.run.id, **views}, retain=True)
+
+    def _close_run(self) -> None:
+        self.refit.flush()
+        self._record(time.time_ns(), (("fit", view) for view in self._analysis.views()))
+
+    def _open_run(self) -> None:
+        self._analysis.new_run()
+        self._show_series()
+
+    def _rebuild(self, fingerprint: str, cancelled: threading.Event) -> bool | None:
+        """Whether the journal was written for this experiment. None if it does not say."""
+        journal = self._recorder.journal
+        setups = journal.latest("setup")
+        if not setups:
+            return None
+        if setups[-1].fields.get("fingerprint") != fingerprint:
+            return False
+        results = journal.latest("ccs") + journal.latest("pressure")
+        self._analysis.remember(record.fields for record in results if record.seq > setups[-1].seq)
+        rows = journal.records("linewidth", run=self._recorder.run.id)
+        self._analysis.replay(
+            row.fields for row in takewhile(lambda _: not cancelled.is_set(), rows)
+        )
+        return True
+
+
+def _setup(config: Config) -> dict[str, Any]:
+    """All that a cross section depends on, in SI. Shots under two setups never share a fit."""
+    settings = config.model_dump(
+        mode="json",
+        include=set(Experiment.model_fields) - {"scale", "uncertainty"},
+        exclude_defaults=True,
+    )
+    if gauge := config.paired_gauge:
+        settings["gauge"] = gauge.model_dump(include=_CORRECTION_KEYS, exclude_defaults=True)
+    text = json.dumps(settings, sort_keys=True)
+    return {"fingerprint": hashlib.sha256(text.encode()).hexdigest()[:16], "settings": settings}

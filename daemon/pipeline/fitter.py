@@ -1,0 +1,143 @@
+"""The DSP's thread, and the bounded queue in front of it."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from queue import SimpleQueue
+from typing import Self
+
+import numpy as np
+
+from ...dsp import CraftiError
+from ...dsp.lines import Target, fit_transient
+from ...firmware_interfaces.transients import Chunk, TransientHeader
+from ..measuring import Measurement, Measurer
+
+log = logging.getLogger(__name__)
+
+MOST_SHOTS = 256
+MOST_BYTES = 256 * 2**20
+THREAD_NAME = "crafti-dsp"
+
+
+@dataclass(eq=False)
+class Shot:
+    """A transient on its way through the pipeline. It holds room in the queue until released.
+
+    Shots are averaged only with others of the same `epoch`.
+    """
+
+    header: TransientHeader
+    size_bytes: int
+    epoch: Hashable = None
+    chunks: list[Chunk] = field(default_factory=list)
+    arrived_s: float = 0.0
+    measurements: list[Measurement] = field(default_factory=list)
+    problem: str | None = None
+
+
+class Fitter:
+    """Shots come out of `next_shot` in the order that they went in."""
+
+    def __init__(self, measurer: Measurer) -> None:
+        self._measurer = measurer
+        # The room that shots hold bounds both of these.
+        self._chunks: SimpleQueue[tuple[Shot, Chunk] | None] = SimpleQueue()
+        self._finished: asyncio.Queue[Shot] = asyncio.Queue()
+        self._thread = threading.Thread(target=self._work, name=THREAD_NAME, daemon=True)
+        self._released = asyncio.Event()
+        self._ending = False
+        self._epoch: Hashable = None
+        self._bytes = 0
+        self._moved_s = time.monotonic()
+        self.size = 0
+        self.ready = asyncio.Event()
+
+    def __enter__(self) -> Self:
+        self._loop = asyncio.get_running_loop()
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._ending = True
+        self._chunks.put(None)
+        self._thread.join(timeout=1)
+
+    @property
+    def stalled_s(self) -> float:
+        """How long work has waited with nothing moving."""
+        waiting = not (self._chunks.empty() and self._finished.empty())
+        return time.monotonic() - self._moved_s if waiting else 0.0
+
+    def has_room(self, shot: Shot, most_shots: int = MOST_SHOTS) -> bool:
+        fits = self.size < most_shots and self._bytes + shot.size_bytes <= MOST_BYTES
+        return fits or self.size == 0
+
+    async def wait_for_room(self, shot: Shot, most_shots: int) -> None:
+        while not self.has_room(shot, most_shots):
+            self._released.clear()
+            await self._released.wait()
+
+    async def wait_until_empty(self) -> None:
+        while self.size:
+            self._released.clear()
+            await self._released.wait()
+
+    def admit(self, shot: Shot) -> None:
+        self.size += 1
+        self._bytes += shot.size_bytes
+
+    def feed(self, shot: Shot, chunk: Chunk) -> None:
+        shot.chunks.append(chunk)
+        shot.arrived_s = time.monotonic()
+        if self._chunks.empty() and self._finished.empty():
+            self._moved_s = shot.arrived_s
+        self._chunks.put((shot, chunk))
+
+    async def next_shot(self) -> Shot:
+        return await self._finished.get()
+
+    def release(self, shot: Shot) -> None:
+        self.size -= 1
+        self._bytes -= shot.size_bytes
+        self._moved_s = time.monotonic()
+        self._released.set()
+
+    def _work(self) -> None:
+        try:
+            _load_kernels()
+        except Exception:  # each transient will meet the same fault, and report it
+            log.exception("the estimator did not load")
+        with suppress(RuntimeError):  # the loop has ended
+            self._loop.call_soon_threadsafe(self.ready.set)
+            while (item := self._chunks.get()) and not self._ending:
+                self._fit(*item)
+                if item[1].last:
+                    self._loop.call_soon_threadsafe(self._finished.put_nowait, item[0])
+                del item  # or the last transient's file stays mapped while the thread waits
+
+    def _fit(self, shot: Shot, chunk: Chunk) -> None:
+        if shot.problem:
+            return
+        try:
+            if shot.epoch != self._epoch:
+                self._epoch = shot.epoch
+                self._measurer.forget_shots()
+            shot.measurements = self._measurer.feed(chunk) or []
+        except CraftiError as error:
+            shot.problem = str(error)
+        except Exception as error:  # one strange transient must not end months of measuring
+            log.exception("%s: the fit failed", shot.header.source)
+            shot.problem = f"{shot.header.source}: the fit failed: {error!r}"
+
+
+def _load_kernels() -> None:
+    """Compile, or read from the cache, before a live transient has to wait for it."""
+    times_s = np.arange(1 << 15) / 1e6
+    noise = np.random.default_rng(0).normal(0, 30, len(times_s))
+    samples = 1000 * np.exp(-200 * times_s) * np.cos(2e5 * np.pi * times_s) + noise
+    fit_transient(samples.astype(np.int16), 1e6, [Target(1e5)])

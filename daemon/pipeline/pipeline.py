@@ -1,0 +1,191 @@
+"""Transients and gauge readings in; linewidths, pressures and cross sections out."""
+
+import asyncio
+import logging
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import asdict
+from typing import Any, Self
+
+from ...firmware_interfaces.devices import Digitizer
+from ...firmware_interfaces.transients import Rejected
+from ..analysis import Calibrations
+from ..archive import Archive
+from ..config import Config
+from ..measuring import Measurer
+from ..readings import PressureReading
+from ..recorder import Recorder
+from ..records import format_time
+from ..safety import Safety
+from .circumstances import Circumstance, Circumstances
+from .counts import Counts, Latency
+from .estimates import Estimates
+from .fitter import MOST_SHOTS, Fitter, Shot
+from .gauges import GaugePoller
+from .intake import Intake
+from .throttle import Throttle
+from .trace import line_trace
+
+log = logging.getLogger(__name__)
+
+_TRACE_EVERY_S = 0.25
+_MOST_TRACES = 8
+_DRAIN_S = 2.0
+# Longer than any kernel takes to compile.
+_STALLED_AFTER_S = 120.0
+
+
+class Pipeline:
+    def __init__(
+        self,
+        config: Config,
+        digitizer: Digitizer,
+        calibrations: Calibrations,
+        safety: Safety,
+        recorder: Recorder,
+    ) -> None:
+        self._config, self._digitizer, self._recorder = config, digitizer, recorder
+        averaging = config.averaging
+        self._fitter = Fitter(
+            Measurer(config, max_shots=averaging.max_shots, wanted_precision=averaging.precision)
+        )
+        self._gauges = [
+            GaugePoller(table, safety.gauges[table.name], config.gas) for table in config.gauge
+        ]
+        self._circumstances = Circumstances(config, recorder.journal, safety.conditions_at)
+        self._estimates = Estimates(config, calibrations, recorder)
+        self._trace = Throttle(self._show_trace, _TRACE_EVERY_S, delay_s=0.01)
+        self._archive = config.archive and Archive(config.archive, config.data_dir)
+        self._threads = ExitStack()
+        self._latency = Latency()
+        self._newest: Shot | None = None
+        self._newest_ns: int | None = None
+        self._acquisition: asyncio.Task[None] | None = None
+        self.counts = Counts()
+        self._intake = Intake(
+            self._fitter,
+            self.counts,
+            lambda header: (recorder.run.id, self._circumstances.epoch(header)),
+            self._report,
+        )
+        # The run's fit has been rebuilt, so the run may now change.
+        self.resumed = asyncio.Event()
+        self.acquiring = asyncio.Event()
+
+    def __enter__(self) -> Self:
+        self._threads.enter_context(self._fitter)
+        if self._archive:
+            self._threads.enter_context(self._archive)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._threads.close()
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            for gauge in self._gauges:
+                tasks.create_task(gauge.run(self._take_reading))
+            await self._estimates.carry_on()
+            self.resumed.set()
+            for throttle in (self._estimates.refit, self._estimates.series, self._trace):
+                tasks.create_task(throttle.run())
+            tasks.create_task(self._estimate())
+            self._acquisition = tasks.create_task(self._acquire())
+
+    async def drain(self) -> None:
+        """Take no more transients, and finish those under way."""
+        if self._acquisition:
+            self._acquisition.cancel()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_DRAIN_S):
+                    await self._fitter.wait_until_empty()
+            self._estimates.refit.flush()
+            self._estimates.series.flush()
+
+    def making_progress(self) -> bool:
+        return self._fitter.stalled_s < _STALLED_AFTER_S
+
+    def devices(self) -> dict[str, dict[str, Any]]:
+        assert self._config.digitizer
+        state = self._digitizer.state if self.acquiring.is_set() else "starting"
+        plain = state in ("ok", "starting", "connecting")
+        digitizer = {
+            "role": "digitizer",
+            "kind": self._config.digitizer.kind,
+            "state": state if plain else "waiting",
+            "message": None if plain else state,
+        }
+        return {"digitizer": digitizer} | {
+            gauge.table.name: gauge.status() for gauge in self._gauges
+        }
+
+    def status(self) -> dict[str, Any]:
+        queue = {"size": self._fitter.size, "limit": MOST_SHOTS, "dropped": self._intake.overflowed}
+        archive = {"archive": self._archive.status()} if self._archive else {}
+        return {
+            "counts": asdict(self.counts),
+            "queues": {"transients": queue, **archive},
+            "latency_ms": self._latency.summary(),
+            "last_transient": self._newest_ns and format_time(self._newest_ns),
+        }
+
+    def _take_reading(self, reading: PressureReading) -> None:
+        self._circumstances.add(reading)
+        self._recorder.record("pressure", reading.time_ns, reading.fields())
+
+    async def _acquire(self) -> None:
+        await self._fitter.ready.wait()
+        self.acquiring.set()
+        await self._intake.run(self._digitizer)
+
+    async def _estimate(self) -> None:
+        while True:
+            await self._conclude(await self._fitter.next_shot())
+
+    async def _conclude(self, shot: Shot) -> None:
+        if shot.problem:
+            self.counts.rejected += 1
+            self._report(Rejected(shot.header.source, shot.problem, shot.header.receipt))
+        else:
+            await self._record(shot)
+        shot.chunks = []
+        self._fitter.release(shot)
+
+    async def _record(self, shot: Shot) -> None:
+        header, measurements = shot.header, shot.measurements
+        shots = max((m.line.shots for m in measurements if m.line.usable), default=1)
+        circumstance = await self._circumstances.of(header, shots)
+        time_ns = time.time_ns() if header.time_ns is None else header.time_ns
+        for measured in measurements:
+            flags = list(dict.fromkeys([*measured.row["flags"], *circumstance.flags]))
+            row = {**measured.row, **circumstance.fields, "flags": flags}
+            self._recorder.record("linewidth", time_ns, row, header.receipt)
+        self._estimates.add(time_ns, measurements, circumstance.conditions)
+        self._keep(shot, circumstance)
+        self.counts.fitted += 1
+        self.counts.unpaired += bool(self._gauges) and circumstance.conditions.gauge_m3 is None
+        self._latency.add(time.monotonic() - shot.arrived_s)
+        self._newest, self._newest_ns = shot, time.time_ns()
+        self._trace.request()
+
+    def _keep(self, shot: Shot, circumstance: Circumstance) -> None:
+        if self._archive:
+            density_m3, valve_ms = map(circumstance.fields.get, ("density_m3", "valve_ms"))
+            self._archive.keep(shot.chunks, self._recorder.run.id, density_m3, valve_ms)
+            problem = self._archive.problem
+            self._recorder.alarm(
+                "archive_failing", bool(problem), problem or "Transients are kept."
+            )
+
+    def _report(self, rejected: Rejected) -> None:
+        log.warning("skipped %s", rejected.message)
+        fields = {"source": rejected.source, "message": rejected.message}
+        self._recorder.record("rejected", time.time_ns(), fields, rejected.receipt)
+
+    def _show_trace(self) -> None:
+        assert self._newest
+        lines = [measured.line for measured in self._newest.measurements]
+        if not self._config.ion:
+            lines = sorted(lines, key=lambda line: -(line.snr or 0))[:_MOST_TRACES]
+        trace = {"source": self._newest.header.source, "lines": list(map(line_trace, lines))}
+        self._recorder.show("trace", trace, retain=True)

@@ -1,0 +1,40 @@
+"""Work whose cost must not grow with the rate of transients."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+# However slow the action, it gets no more than this share of the event loop.
+_MOST_SHARE = 0.1
+
+
+class Throttle:
+    """Runs `action` after each `request`, but at most once in `interval_s`.
+
+    A request waits `delay_s` even when the action is due, to let more urgent work go first.
+    """
+
+    def __init__(self, action: Callable[[], None], interval_s: float, delay_s: float = 0.0) -> None:
+        self._action, self._interval_s, self._delay_s = action, interval_s, delay_s
+        self._wanted = asyncio.Event()
+        self._due_s = 0.0
+
+    def request(self) -> None:
+        self._wanted.set()
+        if not self._delay_s and time.monotonic() >= self._due_s:
+            self.flush()
+
+    def flush(self) -> None:
+        """Carry out a waiting request now."""
+        if self._wanted.is_set():
+            self._wanted.clear()
+            started_s, used_s = time.monotonic(), time.thread_time()
+            self._action()
+            cost_s = time.thread_time() - used_s
+            self._due_s = started_s + max(self._interval_s, cost_s / _MOST_SHARE)
+
+    async def run(self) -> None:
+        while True:
+            await self._wanted.wait()
+            await asyncio.sleep(max(self._due_s - time.monotonic(), self._delay_s))
+            self.flush()
