@@ -19,6 +19,7 @@ from ..dsp.physics.constants import ANGSTROM2
 from ..firmware_interfaces.files import atomic_write
 from .analysis.calibrations import Calibrations, LipsCalibration, Reference, ScaleCalibration
 from .analysis.results import code_version
+from .config import Config
 from .config.experiment import Experiment
 from .config.load import load_table
 from .config.quantities import Table
@@ -121,11 +122,11 @@ def load_calibrations(experiment: Experiment) -> Calibrations:
 
 def read_lips(path: Path, experiment: Experiment) -> LipsCalibration:
     file = _read(path, LipsFile, experiment)
-    sensitivity = experiment.gas.build().gauge_sensitivity
+    sensitivity = _gauge_sensitivity(experiment)
     if file.kind == "gauge" and abs(file.gauge_sensitivity / sensitivity - 1) > 1e-6:
         raise InputError(
-            f"{path} was made with a gauge_sensitivity of {file.gauge_sensitivity:g}, not "
-            f"{sensitivity:g}: restore that in [gas], or calibrate again"
+            f"{path} was made with the gauge's readings divided by {file.gauge_sensitivity:g}, "
+            f"not {sensitivity:g}: restore its sensitivity and cell_factor, or calibrate again"
         )
     settings, densities = zip(*((one.setting, one.density_m3) for one in file.point), strict=True)
     curve = DensityCurve(
@@ -147,7 +148,7 @@ def write_lips(
     curve, reference = calibration.curve, calibration.reference
     temperature = experiment.gas.temperature
     keys = {
-        "gauge_sensitivity": experiment.gas.build().gauge_sensitivity,
+        "gauge_sensitivity": _gauge_sensitivity(experiment),
         "ion": calibration.ion,
         "reference": reference.name,
         "reference_ccs_a2": reference.ccs_m2 / ANGSTROM2,
@@ -222,6 +223,13 @@ def _read(path: Path, model: type[_File], experiment: Experiment) -> _File:
                 "do not mix: change the config, or calibrate again"
             )
     return load_table(path, lambda keys: model)
+
+
+def _gauge_sensitivity(experiment: Experiment) -> float:
+    """What the readings are divided by before a calibration sees them."""
+    of_gas = experiment.gas.build().gauge_sensitivity
+    gauge = experiment.paired_gauge if isinstance(experiment, Config) else None
+    return (gauge.sensitivity or of_gas) / gauge.cell_factor if gauge else of_gas
 
 
 def _name(path: Path, file: _Calibration) -> str:

@@ -84,13 +84,16 @@ class Pair:
 
     def fields(self) -> Fields:
         """The body of a `ratio` record."""
-        ratio = self.ratio()
+        ratio, known = self.ratio(), self.reference.table.reference_ccs
+        ccs = ratio.times(known / ANGSTROM2) if known else Estimate()
         return {
             "ion": self.track.key.ion,
             "reference": self.reference.key.ion,
             "method": "ratio",
             **estimate_fields(ratio, "ratio"),
             "ratio_systematic": scaled(ratio.value, speed_ratio_error(self._experiment)),
+            "ccs_a2": ccs.value,
+            "ccs_sd_a2": ccs.sd,
             **count_fields(self.series, self.fit()),
             **context_fields(self._experiment, self.track),
             "reference_energy_ev": scaled(self.reference.motion.energy_j, 1 / ELECTRON_VOLT),

@@ -1,5 +1,6 @@
 """The analysis of one run, shot by shot. The daemon and the offline commands share it."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -30,9 +31,9 @@ class Analysis:
         calibrations: Calibrations | None = None,
         *,
         reference: str | None = None,
-        max_tracks: int = 128,
+        max_tracks: int | None = 128,
     ) -> None:
-        self._experiment, self._max_tracks = experiment, max_tracks
+        self._experiment, self._max_tracks = experiment, max_tracks or math.inf
         self._files = calibrations or Calibrations()
         self._densities = Densities(experiment, self._files)
         self._intercepts = Intercepts(experiment)

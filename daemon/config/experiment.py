@@ -157,7 +157,7 @@ class Experiment(Table):
                 raise InputError(f"two ions are named {table.name!r}: rename one")
             self._check_excitation(table)
         if self.lips is not None:
-            self._check_lips(self.lips)
+            self.check_lips(self.lips)
         return self
 
     def _check_excitation(self, table: IonTable) -> None:
@@ -173,7 +173,7 @@ class Experiment(Table):
                 "and a `geometry_factor` (0.897 for an Infinity cell)"
             )
 
-    def _check_lips(self, lips: LipsTable) -> None:
+    def check_lips(self, lips: LipsTable) -> None:
         if self.analyzer.kind == "orbitrap":
             raise InputError("[lips] needs the ion's speed, unknown in an Orbitrap: remove it")
         if lips.ion is None:
@@ -181,12 +181,16 @@ class Experiment(Table):
         table = self.ion_table(lips.ion)
         if lips.table and table.reference_ccs:
             raise InputError(f"give {table.name} a `reference_ccs` or [lips] a `table`, not both")
-        is_argon = self.gas.species == "Ar" and abs(table.build().mz - 39.96) < 0.1
-        if not (lips.table or table.reference_ccs or (is_argon and table.charge == 1)):
+        if not (lips.table or table.reference_ccs or self.is_argon(table)):
             raise InputError(
                 f"only Ar+ in Ar has a built-in cross section: give {table.name} a "
                 "`reference_ccs`, or [lips] a `table`"
             )
+
+    def is_argon(self, table: IonTable) -> bool:
+        """Whether the ion is Ar+ in Ar, whose cross section is built in."""
+        singly_charged = table.charge == 1 and abs(table.build().mz - 39.96) < 0.1
+        return self.gas.species == "Ar" and singly_charged
 
     @cached_property
     def ions(self) -> dict[str, Ion]:

@@ -1,0 +1,151 @@
+"""`crafti ccs`: cross sections from a pressure series."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...dsp import InputError
+from ..exports import CsvOption, Exports, ReportOption
+from ..output import JsonOption, print_rows, warn
+from ..series import (
+    ConfigOption,
+    LorentzianOption,
+    RateOption,
+    TableArgument,
+    filled,
+    read_shots,
+    take_all,
+    warn_of_flags,
+    warn_of_rejected,
+)
+
+if TYPE_CHECKING:
+    from ...daemon.config import Config
+    from ...daemon.offline.table import SeriesTable
+
+CalibrationOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--calibration",
+        metavar="FILE.toml",
+        help="A calibration from `crafti lips`. Give two for before and after the series.",
+    ),
+]
+ScaleOption = Annotated[
+    Path | None,
+    typer.Option("--scale", metavar="FILE.toml", help="A drift-tube scale from `crafti scale`."),
+]
+
+_COLUMNS = {
+    "ion": "Ion",
+    "ccs_a2": "CCS (Å2)",
+    "ccs_sd_a2": "± stat.",
+    "ccs_systematic_a2": "± syst.",
+    "ccs_drift_tube_a2": "Drift-tube scale",
+    "ccs_drift_tube_sd_a2": "±",
+    "energy_ev": "Energy (eV)",
+    "intercept_per_s": "Intercept (1/s)",
+    "shots": "Shots",
+    "density_source": "Density",
+    "calibration_difference": "After/before - 1",
+    "reference": "Reference",
+    "flags": "Flags",
+}
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(ccs)
+
+
+def ccs(
+    table_path: TableArgument,
+    config_path: ConfigOption,
+    calibration: CalibrationOption = None,
+    scale: ScaleOption = None,
+    rate: RateOption = None,
+    lorentzian: LorentzianOption = False,
+    report: ReportOption = None,
+    csv: CsvOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Cross sections from a series of transients or linewidths at several pressures.
+
+    With no pressure in the table, or in an Orbitrap, they come from the ions whose
+    `reference_ccs` the config gives.
+    """
+    from ...daemon.analysis import Analysis
+    from ...daemon.calibrations import load_calibrations
+    from ...daemon.config import load_config
+    from ...daemon.offline.choices import with_argon_probe, with_calibrations
+    from ...daemon.offline.table import read_series
+    from ...daemon.reports import ccs_report
+
+    exports = Exports(report, csv, [table_path, config_path])
+    config = with_calibrations(load_config(config_path), calibration or [], scale)
+    table = read_series(table_path, config)
+    exports.spare(table.files)
+    if table.gas_column == "valve_ms":
+        config = with_argon_probe(config)
+    by_standards = _needs_standards(table, config)
+    analysis = Analysis(config, load_calibrations(config), max_tracks=None)
+    pair_rows = by_standards or table.gas_column is None
+    shots = read_shots(table, config, rate, lorentzian=lorentzian, pair_rows=pair_rows)
+    take_all(analysis, shots, config_path)
+
+    method = "internal_standard" if by_standards else "slope"
+    rows = [row for kind, row in analysis.results() if kind == "ccs" and row["method"] == method]
+    if table.gas_column == "valve_ms" and all(row["density_source"] == "valve" for row in rows):
+        raise InputError(
+            f"{table_path}: pulse times need a calibration: make one with `crafti lips --save` and "
+            "give it with --calibration, or add rows of the [lips] ion to the table"
+        )
+    if not rows:
+        raise InputError(f"{table_path}: {_why_nothing(table, by_standards)}")
+    views = analysis.ratio_views() if by_standards else analysis.views()
+    print_rows(rows, filled(_COLUMNS, rows, always=4), as_json=as_json)
+    warn_of_rejected(views)
+    warn_of_flags(rows)
+    _warn_of_missing(table, config, {row["ion"] for row in rows}, by_standards)
+    facts = {"Table": table_path.name, "Config": config_path.name}
+    exports.write(rows, lambda: ccs_report(rows, views, facts=facts))
+
+
+def _needs_standards(table: "SeriesTable", config: "Config") -> bool:
+    from ...daemon.offline.table import GAS_CHOICES
+
+    probe = config.lips.ion if config.lips else None
+    in_orbitrap = config.analyzer.kind == "orbitrap"
+    if not in_orbitrap and table.gas_column is not None:
+        return False
+    if any(ion.reference_ccs and ion.name != probe for ion in config.ion):
+        return True
+    if in_orbitrap:
+        raise InputError("an Orbitrap needs a reference ion: give one [[ion]] a `reference_ccs`")
+    if probe is None or {row.ion for row in table.rows}.isdisjoint({probe, None}):
+        passed_over = f" ({', '.join(table.ignored)} is not one)" * (len(table.ignored) == 1)
+        raise InputError(
+            f"{table.path} has no column for the gas{passed_over}: add one of {GAS_CHOICES}, or "
+            "give an [[ion]] a `reference_ccs` to make it an internal standard"
+        )
+    return False
+
+
+def _why_nothing(table: "SeriesTable", by_standards: bool) -> str:
+    if by_standards or table.gas_column is None:
+        return (
+            "no ion shares a transient with the reference ion: give the rows of one transient the "
+            "same `shot`"
+        )
+    return "only the [lips] ion was measured: add another ion's rows, or use `crafti lips`"
+
+
+def _warn_of_missing(
+    table: "SeriesTable", config: "Config", answered: set[str], by_standards: bool
+) -> None:
+    asked = {row.ion for row in table.rows}
+    for ion in config.ion:
+        is_probe = config.lips is not None and config.lips.ion == ion.name
+        is_reference = is_probe or (by_standards and ion.reference_ccs is not None)
+        if asked & {ion.name, None} and ion.name not in answered and not is_reference:
+            warn(f"{ion.name} has no result: none of its shots could be used")

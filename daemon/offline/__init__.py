@@ -1,0 +1,1 @@
+"""Feed the running analysis from a series table instead of an instrument."""

@@ -1,0 +1,134 @@
+"""Turn a series table's rows into shots: fit its files, and pair the ions of one transient."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ...dsp import InputError
+from ...dsp.lines.results import Line
+from ...dsp.physics import Excitation
+from ...firmware_interfaces.files import ReadOptions, read_transients
+from ..analysis import Observation
+from ..analysis.shots import observations
+from ..config import Config
+from .table import SeriesRow, SeriesTable
+
+# Saved shots are averaged only while the pressure stays within this ratio.
+_STEADY = 1.02
+
+
+@dataclass(frozen=True)
+class FittedRecord:
+    lines: list[Line]
+    excitation: Excitation
+
+
+@dataclass(frozen=True)
+class Shots:
+    """`skipped` says, for each row or record without a usable line, where it is and why."""
+
+    shots: list[list[Observation]]
+    skipped: list[str]
+
+
+def fit_files(
+    table: SeriesTable,
+    config: Config,
+    options: ReadOptions,
+    *,
+    lorentzian: bool = False,
+    progress: Callable[[list[Path]], Iterable[Path]] = iter,
+) -> dict[Path, list[FittedRecord]]:
+    """Each file as the daemon would fit it. Only the shots that it saved itself are averaged."""
+    if not table.files:
+        return {}
+    from ..measuring import Measurer, Method
+
+    method: Method = "lorentzian" if lorentzian else "time_domain"
+    limits = config.averaging
+    saved = Measurer(
+        config, method=method, max_shots=limits.max_shots, wanted_precision=limits.precision
+    )
+    settings = {row.file: row.setting or 1.0 for row in table.rows}
+    fitted, steady_at = {}, 0.0
+    for path in progress(table.files):
+        if not steady_at / _STEADY <= settings[path] <= steady_at * _STEADY:
+            steady_at = settings[path]
+            saved.forget_shots()
+        measurer = saved if path.suffix == ".transient" else Measurer(config, method=method)
+        fitted[path] = [
+            FittedRecord(
+                [replace(one.line, band=None) for one in measurer.measure(transient)],
+                Excitation(header.amplitude_v, header.duration_s, header.radius_m),
+            )
+            for transient in read_transients(path, options)
+            if (header := transient.header)
+        ]
+    return fitted
+
+
+def gather_shots(
+    table: SeriesTable, fitted: dict[Path, list[FittedRecord]], *, pair_rows: bool
+) -> Shots:
+    """Rows with the same `shot`, or the same file, are one transient.
+
+    With `pair_rows`, so are different ions' first rows at one pressure, their second rows, and
+    so on.
+    """
+    ions_of_file: dict[Path | None, set[str | None]] = {}
+    for row in table.rows:
+        ions_of_file.setdefault(row.file, set()).add(row.ion)
+    turns: Counter[tuple[str | None, float | None]] = Counter()
+    shots: dict[Hashable, list[Observation]] = {}
+    skipped = []
+    for row in table.rows:
+        for record, (label, lines, seen) in enumerate(_records(row, fitted)):
+            key: Hashable = (row.where, record)
+            if row.shot:
+                key = (row.shot, record, "named")
+            elif row.file and len(ions_of_file[row.file]) > 1:
+                key = (row.file, record)
+            elif pair_rows and row.ion:
+                turns[row.ion, row.setting] += 1
+                key = (row.setting, turns[row.ion, row.setting], "paired")
+            _join(shots.setdefault(key, []), seen, row)
+            if not seen:
+                reasons = dict.fromkeys(str(flag) for line in lines for flag in line.flags)
+                skipped.append(f"{label} was left out: {', '.join(reasons) or 'no decay'}")
+    _check_turns(table, turns)
+    return Shots([shot for shot in shots.values() if shot], skipped)
+
+
+def _records(
+    row: SeriesRow, fitted: dict[Path, list[FittedRecord]]
+) -> Iterator[tuple[str, list[Line], list[Observation]]]:
+    if row.line is not None:
+        yield row.where, [row.line], observations([row.line], row.conditions, row.where)
+    if row.file is None:
+        return
+    records = fitted[row.file]
+    for number, record in enumerate(records):
+        label = f"{row.where} ({row.file.name}{f', record {number}' * (len(records) > 1)})"
+        excitation = record.excitation.overridden_by(row.conditions.excitation)
+        lines = [line for line in record.lines if row.ion in (None, line.name)]
+        yield label, lines, observations(lines, replace(row.conditions, excitation=excitation), label)
+
+
+def _join(shot: list[Observation], seen: list[Observation], row: SeriesRow) -> None:
+    if twice := {one.ion for one in shot}.intersection(one.ion for one in seen):
+        raise InputError(
+            f"{row.where}: {min(twice)} is in this transient twice: delete the row, or give it a "
+            "`shot` of its own"
+        )
+    shot += seen
+
+
+def _check_turns(table: SeriesTable, turns: Counter[tuple[str | None, float | None]]) -> None:
+    """With no pressure to tell by, one missing row would pair all the later ones wrongly."""
+    if table.gas_column is None and len(set(turns.values())) > 1:
+        counts = ", ".join(f"{count} of {ion}" for (ion, _), count in turns.items())
+        raise InputError(
+            f"{table.path}: its rows cannot be paired ({counts}): add a `shot` column that is the "
+            "same for the ions of one transient"
+        )
