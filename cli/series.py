@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..dsp import InputError
+from .exports import Exports, check_output
 from .output import Row, warn
 from .progress import progress
 
@@ -28,6 +29,9 @@ RateOption = Annotated[
 ]
 LorentzianOption = Annotated[
     bool, typer.Option("--lorentzian", help="Fit the files' spectra as the papers do, to compare.")
+]
+SaveOption = Annotated[
+    Path | None, typer.Option("--save", metavar="FILE.toml", help="Write the calibration.")
 ]
 
 _MOST_WARNINGS = 5
@@ -60,6 +64,17 @@ def take_all(analysis: "Analysis", shots: "Sequence[list[Observation]]", config:
         analysis.take(shot)
     if problems := analysis.problems:
         raise InputError(f"{config}: {problems[0]}")
+
+
+def check_new_calibration(path: Path | None, exports: Exports) -> None:
+    """Results name the calibration that they used, so none is ever replaced."""
+    if path is None:
+        return
+    check_output(path, "--save", exports.inputs)
+    if path.exists():
+        raise InputError(f"--save {path}: it exists, and results may name it: choose a new name")
+    if path.resolve() in (other.resolve() for other in (exports.report, exports.csv) if other):
+        raise InputError(f"--save {path}: another option names it too: give each its own file")
 
 
 def warn_some(messages: Sequence[str]) -> None:

@@ -55,7 +55,7 @@ class _Format(Table, extra="ignore"):
 class LipsPoint(Table):
     """`setting` is a pulse time in s, or a gauge's gas-corrected density in 1/m3."""
 
-    setting: _Positive
+    setting: _Size
     density_m3: _Number
     pressure_pa: _Number | None = None
 

@@ -50,7 +50,7 @@ def raw_readings(conditions: Conditions, temperature_k: float) -> dict[Axis, Rea
     }
     readings = {}
     for axis, place in places.items():
-        if place and is_positive(place):
+        if place is not None and (place == 0 or is_positive(place)):
             of_cell = 0.0 if axis is Axis.VALVE else conditions.cell_relative_sd * place
             sd = conditions.gauge_sd_m3 if axis is Axis.GAUGE else of_cell
             readings[axis] = Reading(place, sd if is_positive(sd) else None)
@@ -73,8 +73,7 @@ class Densities:
             density = self._filed.density(raw.value)
             flags = () if self._filed.covers(raw.value) else ("outside_calibration",)
             sd = None if raw.sd is None else raw.sd * self._filed.gain
-            if is_positive(density):
-                readings[self._filed_axis] = Reading(density, sd, flags)
+            readings[self._filed_axis] = Reading(density if density > 1 else 0.0, sd, flags)
         return readings
 
     def source(self, axis: Axis, probe: Probe | None) -> DensitySource:

@@ -50,11 +50,15 @@ class Analysis:
         """Take one transient's lines, and give the results that they change."""
         shot = self._known(observations(lines, conditions))
         keys = self.take(shot)
-        records = [("pressure", pressure) for pressure in self.pressures(shot)]
+        return [("pressure", one) for one in self.pressures(shot)] + self.results_after(keys)
+
+    def results_after(self, taken: Iterable[Key]) -> list[Record]:
+        """The results that have changed, given the keys that `take` returned."""
+        keys = list(dict.fromkeys(taken))
         if any(key.ion == self._probe_ion for key in keys):
             # A better calibration changes every ion's result.
             keys = [*{key.ion: key for key in self._tracks}.values()]
-        return records + [record for key in keys for record in self._results_of(key)]
+        return [record for key in keys if key in self._tracks for record in self._results_of(key)]
 
     def take(self, shot: Sequence[Observation]) -> list[Key]:
         """Take one shot without fitting anything."""
@@ -137,7 +141,8 @@ class Analysis:
         probe = probe or Probe(self._experiment, key, self._intercepts, self._files)
         self._probes[key] = probe
         readings = raw_readings(seen.conditions, self._experiment.gas.temperature)
-        probe.add(seen, readings, late=bool(self._tracks) or not alone)
+        begun = any(track.series for track in self._tracks.values())
+        probe.add(seen, readings, late=begun or not alone)
         if not (rate := probe.rate_per_density) or not is_positive(seen.decay_per_s / rate):
             return {}
         sd = seen.decay_sd_per_s and seen.decay_sd_per_s / rate

@@ -17,9 +17,17 @@ def with_calibrations(config: Config, lips: list[Path], scale: Path | None) -> C
     return config
 
 
-def with_probe(config: Config, ion: str) -> Config:
-    """Make `ion` the LIPS ion."""
-    return _with_lips(config, ion=ion)
+def with_some_probe(config: Config, ion: str | None) -> tuple[Config, str]:
+    """The LIPS ion is `ion`, or the config's, or Ar+, or the only one of known cross section."""
+    lips = with_argon_probe(config).lips
+    known = [table.name for table in config.ion if table.reference_ccs]
+    ion = ion or (lips.ion if lips else None) or (known[0] if len(known) == 1 else None)
+    if ion is None:
+        raise InputError(
+            "LIPS needs an ion of known cross section: add Ar+ to the config, or give an [[ion]] a "
+            "`reference_ccs` and name it with --ion"
+        )
+    return _with_lips(config, ion=ion), ion
 
 
 def with_argon_probe(config: Config) -> Config:
@@ -27,7 +35,7 @@ def with_argon_probe(config: Config) -> Config:
     if config.lips and config.lips.ion:
         return config
     argon = [ion.name for ion in config.ion if config.is_argon(ion)]
-    return with_probe(config, argon[0]) if argon else config
+    return _with_lips(config, ion=argon[0]) if argon else config
 
 
 def _with_lips(config: Config, **keys: object) -> Config:

@@ -112,7 +112,11 @@ def _records(
         label = f"{row.where} ({row.file.name}{f', record {number}' * (len(records) > 1)})"
         excitation = record.excitation.overridden_by(row.conditions.excitation)
         lines = [line for line in record.lines if row.ion in (None, line.name)]
-        yield label, lines, observations(lines, replace(row.conditions, excitation=excitation), label)
+        yield (
+            label,
+            lines,
+            observations(lines, replace(row.conditions, excitation=excitation), label),
+        )
 
 
 def _join(shot: list[Observation], seen: list[Observation], row: SeriesRow) -> None:

@@ -80,11 +80,13 @@ def read_series(path: Path, config: Config, default_ion: str | None = None) -> S
     lines = [None] * len(table) if any(files) else _lines(table, ions)
     conditions = _conditions(table, config, gas_column)
     places = map(table.where, range(len(table)))
-    columns = zip(places, ions, files, lines, conditions, settings, table.texts("shot"), strict=True)
+    columns = zip(
+        places, ions, files, lines, conditions, settings, table.texts("shot"), strict=True
+    )
     return SeriesTable(path, gas_column, tuple(SeriesRow(*row) for row in columns), table.ignored)
 
 
-def _positive(table: TextTable, name: str, *, or_zero: bool = False) -> list[float | None]:
+def positive_numbers(table: TextTable, name: str, *, or_zero: bool = False) -> list[float | None]:
     values = table.optional_numbers(name)
     for row, value in enumerate(values):
         if value is not None and not (is_positive(value) or (or_zero and value == 0)):
@@ -97,7 +99,7 @@ def _positive(table: TextTable, name: str, *, or_zero: bool = False) -> list[flo
 
 def _required(table: TextTable, name: str) -> list[float | None]:
     table.numbers(name)
-    return _positive(table, name, or_zero=name in _GAS_COLUMNS)
+    return positive_numbers(table, name, or_zero=name in _GAS_COLUMNS)
 
 
 def _files(table: TextTable) -> list[Path | None]:
@@ -140,8 +142,10 @@ def _lines(table: TextTable, ions: list[str | None]) -> list[Line | None]:
     """A row may lack its width only if its flags say why, as in the output of `crafti fit`."""
     name, factor = ("decay_per_s", 1.0) if "decay_per_s" in table else ("fwhm_hz", math.pi)
     widths = table.optional_numbers(name)
-    of_width, of_rate = (_positive(table, sd, or_zero=True) for sd in ("fwhm_sd_hz", "decay_sd_per_s"))
-    frequencies, texts = _positive(table, "frequency_hz"), table.texts("flags")
+    of_width, of_rate = (
+        positive_numbers(table, sd, or_zero=True) for sd in ("fwhm_sd_hz", "decay_sd_per_s")
+    )
+    frequencies, texts = positive_numbers(table, "frequency_hz"), table.texts("flags")
     lines: list[Line | None] = []
     for row, width in enumerate(widths):
         words = texts[row].replace(",", " ").replace(";", " ").split()
@@ -205,9 +209,11 @@ def _relative_errors(table: TextTable, column: str, values: list[float]) -> list
     if stated:
         name = table.one_of(*stated)
         factor = _ERROR_COLUMNS[name] / _GAS_COLUMNS[column][0]
-        errors = _positive(table, name, or_zero=True)
+        errors = positive_numbers(table, name, or_zero=True)
         pairs = zip(errors, values, strict=True)
-        return [min(factor * error / value, 100.0) if error and value else 0.0 for error, value in pairs]
+        return [
+            min(factor * error / value, 100.0) if error and value else 0.0 for error, value in pairs
+        ]
     # Readings that all have three digits were rounded by the gauge's controller.
     if stem == "gauge" and all(math.isclose(float(f"{one:.2e}"), one) for one in values):
         return [rounding_error(value) if value else 0.0 for value in values]
@@ -215,7 +221,9 @@ def _relative_errors(table: TextTable, column: str, values: list[float]) -> list
 
 
 def _excitations(table: TextTable, config: Config) -> list[Excitation]:
-    columns = (_positive(table, name) for name in ("amplitude_v", "duration_us", "radius_mm"))
+    columns = (
+        positive_numbers(table, name) for name in ("amplitude_v", "duration_us", "radius_mm")
+    )
     excitations = []
     for row, (amplitude, duration, radius) in enumerate(zip(*columns, strict=True)):
         if radius and (amplitude or duration):
@@ -223,6 +231,8 @@ def _excitations(table: TextTable, config: Config) -> list[Excitation]:
                 f"{table.where(row)}: give amplitude_v and duration_us, or radius_mm, not both"
             )
         if (radius or amplitude or duration) and config.analyzer.kind != "icr":
-            raise InputError(f"{table.where(row)}: only an ICR has an excitation: remove the column")
+            raise InputError(
+                f"{table.where(row)}: only an ICR has an excitation: remove the column"
+            )
         excitations.append(Excitation(amplitude, scaled(duration, 1e-6), scaled(radius, 1e-3)))
     return excitations

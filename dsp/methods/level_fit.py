@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from .levels import COUNT, Levels
+from .levels import COUNT, NEXT_TO_ZERO, Levels
 from .regression import Floats, Regression, StraightLine, curvature, fit_line
 
 # No mean is known better than this, which keeps the weights of exact data finite.
@@ -75,7 +75,7 @@ def fit_one_level(level: Levels, origin: Origin | None) -> SeriesFit:
     """The line from `origin`, or failing that from zero, through a single level."""
     origin = origin or Origin(known=False)
     x, y = float(level.x[0]), float(level.y[0])
-    run = x - origin.x if x > origin.x else -math.inf
+    run = x - origin.x if x > origin.x + 2 * NEXT_TO_ZERO else -math.inf
     slope = (y - origin.y) / run
     extra = max(level.replicate_scatter(slope), 0.0) * float(level.dilution[0]) * y**2
     stated = float(level.y_variance[0] * y**2 + level.x_variance[0] * (slope * x) ** 2)

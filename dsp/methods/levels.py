@@ -12,6 +12,9 @@ from .regression import Floats
 COUNT, W, WW, X, Y, XX, XY, YY, VAR_X, VAR_Y, WW_VAR_X, WW_VAR_Y, LOG_PLACE = range(13)
 TERMS = 13
 
+# Stands for a closed valve's zero, since shots are sorted on a logarithmic scale.
+NEXT_TO_ZERO = 1e-30
+
 # About the scatter of 50,000 ions. No shot is weighted as if it were better than that.
 USUAL_SCATTER = 0.005**2
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .level_fit import Origin, SeriesFit, fit_levels, fit_one_level
-from .levels import TERMS, VAR_X, Levels, W, gather, shot_terms
+from .levels import NEXT_TO_ZERO, TERMS, VAR_X, Levels, W, gather, shot_terms
 from .outliers import find_outliers
 
 # The latest shots are held one by one, so that a bad one can be told from those after it too.
@@ -61,7 +61,9 @@ class DecaySeries:
         label: str | None = None,
     ) -> None:
         """Add a shot. `label` names it if it is rejected."""
-        if not (1e-30 < x < 1e30 and 1e-30 < y < 1e30):
+        if x == 0:
+            x, x_sd = NEXT_TO_ZERO, None
+        if not (NEXT_TO_ZERO <= x < 1e30 and NEXT_TO_ZERO < y < 1e30):
             raise InputError(f"a series needs positive densities and rates, not {x} and {y}")
         x_error, y_error = (x_sd or 0.0) / x, (y_sd or 0.0) / y
         if not (0 <= x_error < 1e6 and 0 <= y_error < 1e6):
