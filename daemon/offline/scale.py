@@ -70,8 +70,8 @@ def _common_basis(table: TextTable, experiment: Experiment) -> str | None:
         for row, cell in enumerate(table.texts(name)):
             if cell and cell.casefold() != value.casefold():
                 raise InputError(
-                    f"{table.where(row)}: its {name} is {cell!r} but the config's is {value!r}, and "
-                    "the two do not mix: delete the row, or use its own config"
+                    f"{table.where(row)}: its {name} is {cell!r} but the config's is {value!r}, "
+                    "and the two do not mix: delete the row, or use its own config"
                 )
     cells = zip(table.texts("density_source"), table.texts("method"), strict=True)
     bases = unique(filter(None, (source or method for source, method in cells)))

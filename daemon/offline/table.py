@@ -111,7 +111,8 @@ def _files(table: TextTable) -> list[Path | None]:
         file = table.path.parent / name.replace("\\", "/")
         if not name or "\0" in name or len(name) > 1000 or not file.exists():
             raise InputError(
-                f"{table.where(row)}: there is no file {name!r}: give its path from the table's folder"
+                f"{table.where(row)}: there is no file {name!r}: give its path from the table's "
+                "folder"
             )
         files.append(file)
     return files

@@ -12,6 +12,7 @@ from .regression import Floats, Regression, StraightLine, curvature, fit_line
 # No mean is known better than this, which keeps the weights of exact data finite.
 _BEST_VARIANCE = 1e-6**2
 _MAX_PASSES = 20
+_SHOTS_TO_SEE_A_LAW = 6
 _BENT_BELOW_P = 0.005
 # A line whose slope changes by less than this from end to end is straight enough.
 _HARMLESS_BEND = 0.02
@@ -101,6 +102,8 @@ def fit_levels(levels: Levels) -> SeriesFit:
     own, which more shots do not reduce (as Paule and Mandel do).
     """
     count, shots = len(levels.x), levels.shots
+    if not levels.errors_stated and shots >= _SHOTS_TO_SEE_A_LAW:
+        levels = _with_likeliest_scatter(levels)
     model = _Model(levels)
     within = levels.replicate_scatter(model.fit.line.slope)
     model.refit(max(within, 0.0), 0.0)
@@ -119,6 +122,24 @@ def fit_levels(levels: Levels) -> SeriesFit:
     return SeriesFit(
         fit.line, freedom, levels.x, levels.y, y_sd, counts, flags, linearity_p, bootstrap
     )
+
+
+def _with_likeliest_scatter(levels: Levels) -> Levels:
+    """Widths that come without errors may scatter in proportion to their size, as ion counts make
+    them, or by a constant amount, or in between. The first holds unless the data speak against it.
+    """
+
+    def restricted_likelihood(trial: Levels) -> float:
+        fit, count = _Model(trial).fit, len(trial.x)
+        within = max(trial.replicate_scatter(fit.line.slope), 0.0) * (trial.shots - count)
+        squares = fit.chi_square + within + _BEST_VARIANCE
+        volume = (trial.sums[:, COUNT] * np.log(trial.shape)).sum()
+        information = math.log(fit.weights.sum() / fit.line.slope_variance)
+        return -float((trial.shots - 2) * math.log(squares) + volume + information) / 2
+
+    rival = max(map(levels.with_scatter_as, (0.5, 0.0)), key=restricted_likelihood)
+    gain = restricted_likelihood(rival) - restricted_likelihood(levels)
+    return rival if gain > 1 else levels
 
 
 class _Model:

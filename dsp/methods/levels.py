@@ -1,7 +1,7 @@
 """Shots at one pressure, gathered into sums that take the same room however many there are."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def gather(rows: Floats, width: float) -> Floats:
 class Levels:
     """Each level's means, with their stated relative variances.
 
-    A relative variance e added to every shot adds e x `dilution` to that of a mean.
+    Scatter e adds e x `shape` to a shot's relative variance, and e x `dilution` to a mean's.
     """
 
     sums: Floats
@@ -56,6 +56,7 @@ class Levels:
     y_variance: Floats
     dilution: Floats
     x_varies: Floats
+    shape: Floats | float = 1.0
 
     @classmethod
     def of(cls, sums: Floats, *, rounded_x: bool) -> "Levels":
@@ -69,6 +70,11 @@ class Levels:
             x_variance = np.where(varies, x_variance, of_one_shot)
         y_variance = sums[:, WW_VAR_Y] / squared
         return cls(sums, x, sums[:, Y] / w, x_variance, y_variance, sums[:, WW] / squared, varies)
+
+    def with_scatter_as(self, power: float) -> "Levels":
+        """For scatter that grows as y to this power, instead of in proportion."""
+        shape = (self.y / self.y.mean()) ** (2 * power - 2)
+        return replace(self, shape=shape, dilution=self.dilution * shape)
 
     @property
     def shots(self) -> int:
@@ -90,4 +96,4 @@ class Levels:
         seen = (squares - w * (self.y - slope * self.x) ** 2) / self.y**2
         of_x = (sums[:, VAR_X] - sums[:, WW_VAR_X] / w) * self.x_varies
         stated = sums[:, VAR_Y] - w * self.y_variance + (slope * self.x / self.y) ** 2 * of_x
-        return float((seen - stated).sum() / (w @ (1 - self.dilution)))
+        return float(((seen - stated) / self.shape).sum() / (w - sums[:, WW] / w).sum())

@@ -8,6 +8,8 @@ from scipy.special import stdtrit
 
 from .regression import Floats
 
+Marks = NDArray[np.bool_]
+
 # The chance that a series of good shots loses one.
 _FALSE_ALARM = 0.005
 # A shot that is closer to the line than this stays, and only widens the error.
@@ -16,25 +18,33 @@ _SAME_PRESSURE = 0.03
 _MIN_SHOTS = 5
 
 
-def find_outliers(x: Floats, y: Floats, relative_sd: Floats) -> NDArray[np.bool_]:
+def find_outliers(x: Floats, y: Floats, relative_sd: Floats, *, stated: bool) -> Marks:
     """Mark the bad shots, worst first, each judged by the line through the others.
 
     At most a quarter go. Replicates that miss the line together stay: that is a bent line or a
     wrong pressure, which must show in the result.
     """
-    bad = np.zeros(len(x), dtype=bool)
     if len(x) < _MIN_SHOTS:
-        return bad
+        return np.zeros(len(x), dtype=bool)
     # Errors grow with the decay rate, but a shot that came out far too low must gain no weight.
     scale = np.maximum(y, x * _median(y / x) / 2)
+    harmless = np.maximum(5 * relative_sd, _HARMLESS) * scale
+    bad = _screen(x, y, scale, harmless)
+    if bad.any() and not stated:
+        # With no errors stated, the narrow lines may well be as noisy as the wide ones.
+        bad &= _screen(x, y, np.ones_like(y), harmless)
+    return bad
+
+
+def _screen(x: Floats, y: Floats, scale: Floats, harmless: Floats) -> Marks:
+    bad = np.zeros(len(x), dtype=bool)
     cleared = bad.copy()
     for _ in range(len(x) // 4):
         weights = ~bad / scale**2
         residuals, freedom = _residuals(x, y, weights)
-        distance = np.abs(residuals) / scale
-        suspicion = distance / np.sqrt(freedom)
-        missed_by = distance / freedom
-        suspicion[bad | cleared | (missed_by < np.maximum(5 * relative_sd, _HARMLESS))] = 0
+        distance = np.abs(residuals)
+        suspicion = distance / (scale * np.sqrt(freedom))
+        suspicion[bad | cleared | (distance < harmless * freedom)] = 0
         worst = int(suspicion.argmax())
         if suspicion[worst] == 0:
             break
@@ -74,7 +84,7 @@ def _limit(misses: Floats) -> float:
     return float(min(by_rms, by_median))
 
 
-def _stands_alone(shot: int, others: NDArray[np.bool_], x: Floats, misses: Floats) -> bool:
+def _stands_alone(shot: int, others: Marks, x: Floats, misses: Floats) -> bool:
     apart = np.abs(np.log(x[others] / x[shot]))
     reach = x[others].max() / x[others].min()
     # Shots at one pressure say nothing of where the line is at another.
