@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .level_fit import Origin, SeriesFit, fit_levels, fit_one_level
-from .levels import NEXT_TO_ZERO, TERMS, VAR_X, Levels, W, gather, shot_terms
+from .levels import NEXT_TO_ZERO, TERMS, VAR_X, VAR_Y, Levels, W, gather, shot_terms
 from .outliers import find_outliers
 
 # The latest shots are held one by one, so that a bad one can be told from those after it too.
@@ -114,7 +114,10 @@ class DecaySeries:
 
     def _outliers(self) -> list[int]:
         if self._bad is None:
-            self._bad = np.flatnonzero(find_outliers(*self._points[:, : len(self._held)])).tolist()
+            count = len(self._held)
+            stated = bool(self._terms[:count, VAR_Y].any())
+            marks = find_outliers(*self._points[:, :count], stated=stated)
+            self._bad = np.flatnonzero(marks).tolist()
         return self._bad
 
     def _fold_older_half(self) -> None:
