@@ -1,0 +1,1 @@
+"""Rows and report sections for the drift tube, energy limits, decay shapes and excitation plans."""
