@@ -66,18 +66,25 @@ def finite(value: object) -> float | None:
     return float(value) if abs(value) < 1e300 else None
 
 
+def series_of(kind: str, fields: Fields) -> Series:
+    name = str(fields.get(FOLLOWED[kind][0]))
+    if kind == "ratio":
+        name += f" / {fields.get('reference')}"
+    return Series(kind, name, str(fields.get("method") or ""))
+
+
 def span_of(kind: str, time_ns: int, fields: Fields) -> tuple[Series, Span] | None:
     """What a record adds to a trend, be it one value or a summary."""
     if kind in LEVELS:
         return _read_summary(time_ns, fields)
     if kind not in FOLLOWED:
         return None
-    name, value, sd = (fields.get(key) for key in FOLLOWED[kind])
+    _, value, sd = map(fields.get, FOLLOWED[kind])
     if (number := finite(value)) is None:
         return None
     point = Point(time_ns, number)
     span = Span(time_ns, point, point, point, finite(sd), flagged=bool(fields.get("flags")))
-    return Series(kind, str(name), str(fields.get("method") or "")), span
+    return series_of(kind, fields), span
 
 
 def _read_summary(time_ns: int, fields: Fields) -> tuple[Series, Span] | None:

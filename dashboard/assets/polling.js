@@ -1,0 +1,92 @@
+// Keeps the page current. A Dash callback cannot time out or say that it failed, and one slower
+// than its interval never lands, so this loop asks for what changed and hands that to Dash.
+window.crafti = window.crafti || {};
+
+(function (crafti) {
+  "use strict";
+
+  const EVERY_MS = 900;
+  const HIDDEN_EVERY_MS = 5000;
+  const GIVE_UP_MS = 15000;
+  const GONE_AFTER_MS = 5000;
+
+  const digests = {};
+  let build = null;
+  let answeredAt = Date.now();
+  let askedAt = null;
+  let failed = false;
+  let wantedAgain = false;
+  let timer = null;
+
+  function apply(answer) {
+    // After an upgrade or a change of config the layout itself differs.
+    if (answer.build !== build) return location.reload();
+    const focused = document.activeElement?.dataset?.key;
+    for (const [id, [digest, properties]] of Object.entries(answer.parts)) {
+      digests[id] = digest;
+      dash_clientside.set_props(id, properties);
+    }
+    document.title = answer.title;
+    if (focused) requestAnimationFrame(() => restoreFocus(focused));
+  }
+
+  // Redrawing a list replaces its links, which would drop a keyboard user at the top of the page.
+  function restoreFocus(key) {
+    if (document.activeElement !== document.body) return;
+    document.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
+  }
+
+  async function ask() {
+    const choices = crafti.choices();
+    choices.set("have", Object.values(digests).join(""));
+    const response = await fetch("/api/view?" + choices, {
+      signal: AbortSignal.timeout(GIVE_UP_MS),
+    });
+    if (!response.ok) throw new Error(response.statusText);
+    return response.json();
+  }
+
+  crafti.refresh = async function () {
+    if (build === null) return;
+    if (askedAt !== null) {
+      wantedAgain = true;
+      return;
+    }
+    clearTimeout(timer);
+    askedAt = Date.now();
+    const answer = await ask().catch(() => null);
+    const tookMs = Date.now() - askedAt;
+    askedAt = null;
+    failed = answer === null;
+    // A slow computer gets fewer updates, and so stays able to answer a click.
+    const pause = document.hidden ? HIDDEN_EVERY_MS : Math.min(Math.max(EVERY_MS, tookMs), 2000);
+    timer = setTimeout(crafti.refresh, wantedAgain ? 0 : failed ? 2000 : pause);
+    wantedAgain = false;
+    if (answer) {
+      answeredAt = Date.now();
+      apply(answer);
+    }
+    showContact();
+  };
+
+  function inWords(seconds) {
+    if (seconds < 120) return `${Math.round(seconds)} s`;
+    return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
+  }
+
+  function showContact() {
+    const gone = failed || (askedAt !== null && Date.now() - askedAt > GONE_AFTER_MS);
+    document.documentElement.classList.toggle("server-gone", gone);
+    if (gone) {
+      document.title = "Not live · crafti";
+      dash_clientside.set_props("server-age", { children: inWords((Date.now() - answeredAt) / 1e3) });
+    }
+  }
+
+  crafti.start = function (layoutBuild) {
+    build = layoutBuild;
+    setInterval(showContact, 1000);
+    document.addEventListener("visibilitychange", crafti.refresh);
+    crafti.refresh();
+  };
+})(window.crafti);

@@ -1,0 +1,85 @@
+"""What the page's buttons ask of the daemon."""
+
+import logging
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from flask import Flask, request
+from flask.typing import ResponseReturnValue
+
+from ..daemon.commands import Answer, close_valve, reset_interlock, send_command
+from ..daemon.config import Config
+from ..dsp import CraftiError, InputError
+from .access import Access
+from .words import sentence
+
+log = logging.getLogger(__name__)
+
+Form = Mapping[str, Any]
+
+_NUMBER = re.compile(r"\d{1,6}(?:[.,]\d*)?|[.,]\d+", re.ASCII)
+_LONGEST_SWEEP_MIN = 7 * 24 * 60
+
+
+def _number(form: Form, key: str, label: str, unit: str, most: float) -> float:
+    text = str(form.get(key, "")).strip().removesuffix(unit).strip()
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        raise InputError(f"the comma in the {label} may mark decimals or thousands: leave it out")
+    if not _NUMBER.fullmatch(text) or not 0 < (value := float(text.replace(",", "."))) <= most:
+        raise InputError(f"the {label} must be a number above 0 and at most {most:g} {unit}")
+    return value
+
+
+def _start_sweep(config: Config, form: Form) -> Answer:
+    return send_command(
+        config,
+        "start_sweep",
+        name=form.get("name"),
+        precision=_number(form, "precision", "precision", "%", 100) / 100,
+        time_limit_s=60 * _number(form, "minutes", "time limit", "min", _LONGEST_SWEEP_MIN),
+    )
+
+
+def _annotate(config: Config, form: Form) -> Answer:
+    run = form.get("subject") or None
+    return send_command(config, "name_run", name=form.get("name"), note=form.get("note"), run=run)
+
+
+def _close_valve(config: Config, _: Form) -> Answer:
+    """This goes to the valve's own port if the daemon does not answer."""
+    if config.valve is None:
+        raise InputError("the config has no [valve]")
+    return close_valve(config.valve, config.data_dir)
+
+
+_CONTROLS: dict[str, Callable[[Config, Form], Answer]] = {
+    "close-valve": _close_valve,
+    "start-sweep": _start_sweep,
+    "annotate": _annotate,
+    "stop-sweep": lambda config, _: send_command(config, "stop_sweep"),
+    "confirm": lambda config, _: send_command(config, "confirm"),
+    "new-run": lambda config, _: send_command(config, "new_run"),
+    "reset-interlock": lambda config, _: reset_interlock(config),
+}
+
+
+def _reply(ok: bool, message: str, status: int = 200) -> ResponseReturnValue:
+    return {"ok": ok, "message": sentence(message)}, status
+
+
+def install(server: Flask, config: Config, access: Access) -> None:
+    @server.post("/api/control/<name>")
+    def control(name: str) -> ResponseReturnValue:
+        if not access.may_control:
+            why = "log in first" if access.has_login else "this dashboard's controls are off"
+            return _reply(False, f"Refused: {why}", 403)
+        form = request.get_json(silent=True)
+        if name not in _CONTROLS or not isinstance(form, dict):
+            return _reply(False, "there is no such control", 400)
+        try:
+            answer = _CONTROLS[name](config, form)
+        except (CraftiError, OSError) as error:
+            answer = Answer(False, str(error))
+        log.info("%s, asked from %s: %r", name, request.remote_addr, answer.message)
+        return _reply(answer.ok, answer.message)

@@ -1,0 +1,87 @@
+"""What the dashboard asks of a store of records, and the trends that it reads from one."""
+
+from collections.abc import Collection, Iterator
+from typing import Protocol
+
+from ...daemon.records import Record, parse_time
+from ...daemon.runs import Run
+from ...daemon.trends import FOLLOWED, LEVELS, Series, Span, span_of
+from ..timeline import Timeline, Trend
+
+# A level is used if it cuts the stretch of time into no more parts than this.
+_MOST_SLOTS = 750
+_MOST_VALUES = 3000
+_MOST_SUMMARIES = 30_000
+
+
+class Reader(Protocol):
+    """As `JournalReader` has them."""
+
+    def between(
+        self,
+        kind: str,
+        since_ns: int = ...,
+        until_ns: int = ...,
+        *,
+        run: str | None = None,
+        limit: int | None = None,
+        newest_first: bool = False,
+    ) -> list[Record]: ...
+
+    def latest(self, kind: str, *, run: str) -> list[Record]: ...
+
+    def records(self, kinds: Collection[str] | None = None, *, run: str) -> Iterator[Record]: ...
+
+    def kinds(self, run: str) -> list[str]: ...
+
+    def last_seq(self) -> int: ...
+
+    def runs(self) -> list[Run]: ...
+
+    def run(self, run_id: str) -> Run | None: ...
+
+
+def extent_of(reader: Reader, run: Run, now_ns: int) -> tuple[int, int]:
+    """The times that a run's values lie between. Those of files can lie outside the run's own."""
+    times_ns = [parse_time(run.started), parse_time(run.ended) if run.ended else now_ns]
+    coarsest = list(LEVELS)[-1]
+    for record in reader.between(coarsest, run=run.id):
+        if found := span_of(coarsest, record.time_ns, record.fields):
+            times_ns += [found[1].start_ns, found[1].last.time_ns]
+    return min(times_ns), max(times_ns)
+
+
+def read_trend(reader: Reader, since_ns: int, until_ns: int, run: str | None = None) -> Trend:
+    """Every series in a stretch of time, from about as many rows whatever its length."""
+
+    def spans(kind: str, start_ns: int, limit: int) -> list[tuple[Series, Span]]:
+        records = reader.between(kind, start_ns, until_ns, run=run, limit=limit, newest_first=True)
+        found = (span_of(kind, record.time_ns, record.fields) for record in records)
+        return [item for item in found if item and item[1].last.time_ns >= since_ns]
+
+    levels = _levels_for(until_ns - since_ns)
+    found = spans(levels[0], since_ns - LEVELS[levels[0]], _MOST_SUMMARIES)
+    # The newest values are not summarised yet at a coarse level, so finer ones fill the end.
+    for level in levels[1:]:
+        found += spans(level, _end_of(found, since_ns - LEVELS[level]), _MOST_SUMMARIES)
+    few = sum(span.values for _, span in found) <= _MOST_VALUES
+    start_ns = since_ns if few else _end_of(found, since_ns)
+    values = [item for kind in FOLLOWED for item in spans(kind, start_ns, _MOST_SUMMARIES)]
+    # Retention can remove the values and leave their summaries.
+    summarised = sum(span.values for _, span in found if span.start_ns >= since_ns)
+    complete = few and len(values) >= summarised
+    return Timeline(values if complete else found + values).trend()
+
+
+def _levels_for(length_ns: int) -> list[str]:
+    """The level that suits the length, then each finer one."""
+    levels: list[str] = []
+    for level, width_ns in LEVELS.items():
+        levels.insert(0, level)
+        if length_ns <= _MOST_SLOTS * width_ns:
+            break
+    return levels
+
+
+def _end_of(found: list[tuple[Series, Span]], otherwise_ns: int) -> int:
+    return max((span.last.time_ns + 1 for _, span in found), default=otherwise_ns)

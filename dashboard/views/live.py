@@ -1,0 +1,109 @@
+"""The view that stays open beside the instrument."""
+
+from dash import html
+
+from ...daemon.reports import plus_minus
+from ...daemon.trends import finite
+from .. import words
+from ..figures import fits, transient, trends
+from ..flags import flag_words
+from .parts import Blank, Element, Parts, drawn, plot
+from .readouts import readouts
+from .scene import Scene
+
+
+def layout() -> list[Element]:
+    plots = [
+        plot("ccs-trend", "Cross section", "half"),
+        plot("pressure-trend", "Pressure", "half"),
+        plot("fit", "Linewidth against density", "leads"),
+        plot("envelope", "Latest decay"),
+        plot("spectrum", "Latest spectrum"),
+        plot("ratio-trend", "Ratios to the standard", "full"),
+    ]
+    return [html.Div(id="readouts", className="readouts"), html.Div(plots, className="plots")]
+
+
+def parts(scene: Scene) -> Parts:
+    instrument, style = scene.instrument, scene.style
+    run = instrument.run
+
+    def over_time(quantity: str, blank: Blank) -> Parts:
+        figure = trends.over_time(style, instrument.trend, quantity, run and run.id)
+        return drawn(f"{quantity}-trend", figure or _unless_offline(scene, blank), fades=True)
+
+    fit = fits.against_density(style, instrument.fits, run and run.id)
+    return {
+        "readouts": {"children": readouts(scene)},
+        **over_time("ccs", _why_no_result(scene)),
+        "ccs-trend-hint": {"children": run and words.run_label(run)},
+        **over_time("pressure", Blank("No pressure yet", "Health shows the state of each gauge.")),
+        **drawn("fit", fit or _unless_offline(scene, _why_no_result(scene)), fades=True),
+        "fit-hint": {"children": "band: ± 1 sd" if fit else None},
+        **_transient(scene),
+        **over_time("ratio", Blank("No ratio yet", "It needs both ions in one transient.")),
+        "ratio-trend-card": {"hidden": not instrument.latest("ratio")},
+        "ratio-trend-hint": {"children": _ratios(scene)},
+    }
+
+
+def _transient(scene: Scene) -> Parts:
+    trace = scene.instrument.trace
+    lines = list(trace.fields.get("lines") or ()) if trace else []
+    blank = _unless_offline(scene, _why_no_line(scene))
+    stale = trace is not None and trace.stale
+    decay = spectrum = None
+    if trace and stale:
+        decay = spectrum = f"{words.duration(trace.age_s)} old"
+    elif doubts := sorted({flag for line in lines for flag in line.get("flags") or ()}):
+        decay = ", ".join(flag_words(flag)[0] for flag in doubts)
+    elif lines:
+        decay = "pale: measured · solid: fit"
+    if not stale and len(lines) == 1 and (hertz := finite(lines[0].get("frequency_hz"))):
+        spectrum = f"{hertz / 1e3:.3f} kHz"
+    style = scene.style
+    return {
+        **drawn("envelope", transient.envelope(style, lines) or blank, fades=True, stale=stale),
+        **drawn("spectrum", transient.spectrum(style, lines) or blank, fades=True, stale=stale),
+        "envelope-hint": {"children": decay},
+        "spectrum-hint": {"children": spectrum},
+    }
+
+
+def _ratios(scene: Scene) -> str:
+    texts = []
+    for series, reading in scene.instrument.latest("ratio").items():
+        fields = reading.fields
+        value = plus_minus(finite(fields.get("ratio")), finite(fields.get("ratio_sd")))
+        doubts = [flag_words(flag)[0].lower() for flag in fields.get("flags") or ()]
+        doubts += [f"{words.duration(reading.age_s)} old"] if reading.stale else []
+        suffix = f" ({', '.join(doubts)})" if doubts else ""
+        texts.append(f"{words.series_label(series)} = {value}{suffix}")
+    return " · ".join(texts)
+
+
+def _unless_offline(scene: Scene, blank: Blank) -> Blank:
+    return blank if scene.is_live else Blank("No data", "This fills in when the daemon is heard.")
+
+
+def _why_no_line(scene: Scene) -> Blank:
+    if scene.instrument.trace:
+        return Blank("No line in the latest transient", "Check the ion signal and its frequency.")
+    digitizer = scene.instrument.part("devices").get("digitizer")
+    if digitizer is None:
+        return Blank("No digitizer", "Add a [digitizer] table to the config.")
+    if digitizer.get("state") != "ok":
+        state = words.sentence(str(digitizer.get("message") or digitizer.get("state")))
+        return Blank("No transient yet", f"Digitizer: {state}")
+    if digitizer.get("kind") == "folder":
+        return Blank("No transient yet", "Save one into the watched folder.")
+    return Blank("No transient yet", "Start the acquisition on the spectrometer.")
+
+
+def _why_no_result(scene: Scene) -> Blank:
+    if not scene.instrument.trace:
+        return _why_no_line(scene)
+    if not scene.instrument.status.get("ions"):
+        return Blank("No ion is named", "Add an [[ion]] table to the config.")
+    advice = "Let gas in, or start a sweep under Measure. Each transient needs a steady pressure."
+    return Blank("No cross section yet", advice)

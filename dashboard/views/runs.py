@@ -1,0 +1,296 @@
+"""Past runs: the list, one run in full, or several side by side."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from urllib.parse import urlencode
+
+from dash import html
+
+from ...daemon.config import Config
+from ...daemon.records import Fields, parse_time
+from ...daemon.runs import Run
+from .. import words
+from ..figures import comparison, fits, trends
+from ..figures.style import Figure, Style
+from ..history import RunList
+from ..viewer import PERIODS_S
+from . import naming
+from .parts import (
+    Blank,
+    Element,
+    Parts,
+    Tone,
+    attributes,
+    card,
+    chip,
+    drawn,
+    hint,
+    link,
+    notice,
+    number,
+    plot,
+    table,
+)
+from .readouts import flag_chips, result_card
+from .scene import Scene
+
+PAGE = 12
+
+_TONES: dict[str | None, Tone] = {
+    "precise": "good",
+    "completed": "good",
+    "time_limit": "warn",
+    "interrupted": "warn",
+    "tripped": "bad",
+    "failed": "bad",
+}
+
+
+def layout(config: Config) -> list[Element]:
+    listing = card("Runs", html.Div(id="run-list", className="stack"), aside=hint(None, id="store"))
+    chosen: list[Element] = [html.Div(id="run-summary", className="stack")]
+    if config.dashboard.controls:
+        editor = [html.Summary("Edit the name or the note"), naming.layout("past")]
+        chosen.append(html.Details(editor, id="past-editor", className="editor", hidden=True))
+    plots = [
+        plot("history", "History", "full tall", html.Nav(id="periods", className="segments")),
+        plot("run-fit", "Linewidth against density", "half tall"),
+        plot("by-run", "Cross section by run", "half tall"),
+        plot("by-energy", "Cross section against energy", "half tall"),
+    ]
+    details = [
+        html.Section(chosen, id="run-card", className="card", hidden=True),
+        html.Div(id="run-results", className="readouts compact", hidden=True),
+        html.Div(plots, id="run-plots", className="plots"),
+    ]
+    columns = [html.Div(listing, className="stack"), html.Div(details, className="stack")]
+    return [html.Div(columns, className="columns listing")]
+
+
+def parts(scene: Scene) -> Parts:
+    viewer = scene.viewer
+    found = scene.recall("runs", lambda: scene.history.runs(viewer.instrument))
+    runs = [] if isinstance(found, Blank) else [_up_to_date(scene, run) for run in found.runs]
+    chosen = [run for run in runs if run.id in viewer.runs]
+    results = (result for run in runs[:200] for result in run.results)
+    style = scene.style.knowing(result.get("ion") for result in results)
+    if len(chosen) == 1:
+        mode, shown = "one", _one(scene, style, chosen[0])
+    elif chosen:
+        mode, shown = "several", _several(scene, style, chosen)
+    else:
+        mode, shown = "all", _overview(scene, style, runs)
+    if scene.config.dashboard.controls:
+        editable = chosen[0] if mode == "one" and scene.controls else None
+        shown |= {"past-editor": {"hidden": editable is None}}
+        shown |= naming.parts("past", editable, scene.is_live)
+    return {
+        "store": {"children": None if isinstance(found, Blank) else f"from {found.source}"},
+        "run-list": {"children": _listing(scene, found, runs)},
+        "run-card": {"hidden": not chosen},
+        "run-results": {"hidden": True},
+        "run-plots": {"className": f"plots {mode}"},
+        "periods": {
+            "children": [_period(scene, name) for name in PERIODS_S],
+            "hidden": mode != "all",
+        },
+        "history-card": {"hidden": mode == "several"},
+        "run-fit-card": {"hidden": mode != "one"},
+        "by-run-card": {"hidden": mode == "one"},
+        "by-energy-card": {"hidden": mode == "one"},
+        **shown,
+    }
+
+
+def outcome_chip(run: Run) -> Element:
+    return chip(words.outcome(run), _TONES.get(run.outcome, "neutral"))
+
+
+def downloads(scene: Scene, run: Run) -> list[Element]:
+    query = urlencode({"instrument": scene.viewer.instrument, "run": run.id})
+    return [
+        html.A(
+            label,
+            href=f"/download/{form}?{query}",
+            download="",
+            className="button",
+            **attributes(data_key=form),
+        )
+        for form, label in (("csv", "Download CSV"), ("report", "Download report"))
+    ]
+
+
+def _up_to_date(scene: Scene, run: Run) -> Run:
+    """A run that is still going has no results on record, so it takes the live ones."""
+    current = scene.instrument.run
+    if current is None or current.id != run.id or run.ended:
+        return run
+    live = [dict(reading.fields) for reading in scene.instrument.latest("ccs").values()]
+    return replace(current, results=live)
+
+
+def _listing(scene: Scene, found: RunList | Blank, runs: Sequence[Run]) -> list[Element]:
+    if isinstance(found, Blank):
+        return [found.element]
+    if not runs:
+        return [Blank("No runs yet", "The daemon starts one when it first runs.").element]
+    first = PAGE * min(scene.viewer.page, (len(runs) - 1) // PAGE)
+    headings = [html.Span("Compare", className="unseen"), "Run", "Result"]
+    missing = set(scene.viewer.runs) - {run.id for run in runs}
+    return [
+        found.problem
+        and notice("warn", "InfluxDB is out of reach.", words.sentence(found.problem)),
+        notice("warn", "Not on record:", ", ".join(sorted(missing))) if missing else None,
+        table(headings, [_row(scene, run) for run in runs[first : first + PAGE]]),
+        _pager(scene, first, len(runs)),
+    ]
+
+
+def _row(scene: Scene, run: Run) -> list[Element]:
+    chosen = scene.viewer.runs
+    ticked = run.id in chosen
+    toggled = tuple(other for other in chosen if other != run.id) if ticked else (*chosen, run.id)
+    label = words.run_label(run)
+    tick = link(
+        None,
+        scene.address(runs=toggled),
+        f"tick {run.id}",
+        className="tick on" if ticked else "tick",
+        role="checkbox",
+        **attributes(aria_checked=str(ticked).lower(), aria_label=f"Compare {label}"),
+    )
+    name = link(label, scene.address(runs=(run.id,)), f"run {run.id}", className="run-name")
+    when = hint(f"{words.moment(run.started, scene.viewer.zone)} · {words.outcome(run)}")
+    results = [
+        html.Div(
+            [
+                hint(f"{result.get('ion')} "),
+                number(words.cross_section(result)),
+                html.Span(className="doubt", title="Flagged") if result.get("flags") else None,
+            ]
+        )
+        for result in run.results[:4]
+        if result.get("ccs_a2")
+    ]
+    if not run.ended:  # a value that keeps changing would redraw the list under the pointer
+        results = [hint("in progress")]
+    return [tick, html.Div([html.Div(name), when]), results or hint("none")]
+
+
+def _pager(scene: Scene, first: int, total: int) -> Element:
+    page = first // PAGE
+    steps = [("Newer", page - 1, page > 0), ("Older", page + 1, first + PAGE < total)]
+    links = [
+        link(text, scene.address(page=to), text, className="button") for text, to, ok in steps if ok
+    ]
+    place = f"{first + 1}–{min(first + PAGE, total)} of {total}. " if links else ""
+    return html.Div([hint(f"{place}Tick several to compare."), *links], className="actions pager")
+
+
+def _period(scene: Scene, name: str) -> Element:
+    address = scene.address(period=name)
+    return link(name.title(), address, f"period {name}", name == scene.viewer.period)
+
+
+def _overview(scene: Scene, style: Style, runs: Sequence[Run]) -> Parts:
+    viewer = scene.viewer
+
+    def read() -> Figure | None:
+        until_ns = time.time_ns()
+        period = until_ns - PERIODS_S[viewer.period] * 10**9, until_ns
+        trend = scene.history.trend(viewer.instrument, *(viewer.zoom_ns or period))
+        return trends.history(style, trend, viewer.period, period)
+
+    figure = scene.recall(("period", style), read, 10)
+    nothing = Blank(
+        f"Nothing in the last {viewer.period}", "Choose a longer period, or open a run."
+    )
+    ended = [run for run in runs if run.ended]
+    sweeps = [run for run in ended if run.purpose == "sweep"]
+    return {
+        **drawn("history", figure or nothing),
+        **_compared(style, (sweeps or ended)[:200], "sweeps" if sweeps else "all runs"),
+    }
+
+
+def _one(scene: Scene, style: Style, run: Run) -> Parts:
+    viewer, history = scene.viewer, scene.history
+    detail = scene.recall(("detail", run.id), lambda: history.detail(viewer.instrument, run.id))
+    trend = scene.recall(
+        (run.id, viewer.zoom_ns),
+        lambda: history.run_trend(viewer.instrument, run.id, viewer.zoom_ns),
+        10,
+    )
+    results: Sequence[Fields] = run.results
+    fit = None
+    if not isinstance(detail, Blank):
+        results = results or detail.results
+        current = scene.instrument.run
+        views = scene.instrument.fits if current and current.id == run.id else detail.fits
+        fit = fits.against_density(style, views, run.id)
+    cards = [result_card(scene, result, style.colour(result.get("ion"))) for result in results]
+    nothing = Blank("Nothing on record", "This run had no values, or retention has removed them.")
+    no_fit = (
+        detail if isinstance(detail, Blank) else Blank("No fit", "It needs ions and a pressure.")
+    )
+    figure = trend if isinstance(trend, Blank) else trends.history(style, trend, run.id)
+    return {
+        "run-summary": {"children": _summary(scene, run)},
+        "run-results": {"children": cards, "hidden": not cards},
+        **drawn("history", figure or nothing),
+        **drawn("run-fit", fit or no_fit),
+    }
+
+
+def _summary(scene: Scene, run: Run) -> list[Element]:
+    about = [words.moment(run.started, scene.viewer.zone)]
+    if run.ended:
+        about.append(words.duration((parse_time(run.ended) - parse_time(run.started)) / 1e9))
+    title = [words.run_label(run), " ", outcome_chip(run)]
+    heading = [html.P(title, className="headline"), hint(" · ".join([*about, run.id]))]
+    actions = html.Div([*downloads(scene, run), _close(scene)], className="actions")
+    return [
+        html.Div([html.Div(heading), actions], className="heading"),
+        html.P(run.note, className="note") if run.note else None,
+    ]
+
+
+def _several(scene: Scene, style: Style, runs: Sequence[Run]) -> Parts:
+    oldest_first = runs[::-1]
+    rows = [
+        [
+            words.run_label(run),
+            str(result.get("ion")),
+            number(words.cross_section(result)),
+            number(comparison.difference(oldest_first, run, result)),
+            words.conditions(result),
+            html.Div(flag_chips(result), className="chips"),
+        ]
+        for run in oldest_first
+        for result in run.results
+    ]
+    headings = ["Run", "Ion", "Cross section", "Against the first", "Conditions", "Flags"]
+    title = html.P(f"{len(runs)} runs", className="headline")
+    summary = [
+        html.Div([title, _close(scene)], className="heading"),
+        html.Div(table(headings, rows), className="scrolls"),
+    ]
+    return {"run-summary": {"children": summary}, **_compared(style, runs, "ticked runs")}
+
+
+def _compared(style: Style, runs: Sequence[Run], which: str) -> Parts:
+    revision = style.viewer.runs
+    nothing = Blank("No results yet", "Each run that ends with a cross section adds a point.")
+    by_run = comparison.by_run(style, runs[::-1], revision)
+    by_energy = comparison.by_energy(style, runs, revision)
+    no_energy = Blank("No energies", "These results do not say their collision energy.")
+    return {
+        **drawn("by-run", by_run or nothing),
+        **drawn("by-energy", by_energy or (no_energy if by_run else nothing)),
+        "by-run-hint": {"children": by_run and f"{which} · hollow: flagged"},
+    }
+
+
+def _close(scene: Scene) -> Element:
+    return link("Back to all", scene.address(runs=()), "close", className="button")
