@@ -4,6 +4,7 @@ import asyncio
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -27,9 +28,12 @@ class Worker:
 
     async def finish(self, clean_up: Callable[[], None], within_s: float) -> None:
         """Make a last call and end the thread. The call is made even if the wait is cut short."""
-        done = asyncio.wrap_future(self._submit(clean_up))
+        self._submit(clean_up)
+        finished = asyncio.wrap_future(self._submit(lambda: None))
         self._jobs.put(None)
-        await asyncio.wait([done], timeout=within_s)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(within_s):
+                await finished
 
     def _submit(self, function: Callable[[], T]) -> Future[T]:
         outcome: Future[T] = Future()

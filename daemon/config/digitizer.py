@@ -10,11 +10,13 @@ from ...dsp import InputError
 from ...firmware_interfaces.devices import Digitizer
 from ...firmware_interfaces.digitizers import card_digitizer, rigol
 from ...firmware_interfaces.digitizers.cards import Acquisition
+from ...firmware_interfaces.digitizers.folder import FolderDigitizer
 from ...firmware_interfaces.digitizers.gage import GageCard
 from ...firmware_interfaces.digitizers.ni import NiCard
 from ...firmware_interfaces.digitizers.reconnecting import Reconnecting
 from ...firmware_interfaces.digitizers.stream import SampleStream
-from ...firmware_interfaces.digitizers.stream_format import MAX_RECORD_SAMPLES
+from ...firmware_interfaces.files import ReadOptions
+from ...firmware_interfaces.files.limits import MAX_RECORD_SAMPLES
 from ...firmware_interfaces.link import Link
 from ...firmware_interfaces.link.ports import host_and_port
 from ...firmware_interfaces.registry import build_plugin, require_known
@@ -33,10 +35,12 @@ class DigitizerConfig(Table):
     path: ConfigPath | None = None
     clock_offset: TimeOffset = 0.0
     settle: Duration = 1.0
+    dtype: str | None = None
+    skip_bytes: StrictInt = 0
     # The sample stream, or an oscilloscope.
     address: str | None = None
     timeout: Duration = 5.0
-    # A card.
+    # A card. A folder's files may need its rate, samples and channel too.
     resource: str | None = None
     sample_rate: Frequency | None = None
     samples: StrictInt | None = Field(default=None, ge=64, le=MAX_RECORD_SAMPLES)
@@ -64,20 +68,24 @@ class DigitizerConfig(Table):
         for key, example in kind.needs.items():
             if getattr(self, key) is None:
                 raise InputError(f"a {self.kind} digitizer needs {key}, such as {key} = {example}")
-        if self.kind in _KINDS and self.kind != "folder":
+        if self.kind in _KINDS:
             # Building does no I/O, and finds the values that this kind cannot use.
             kind.build(self, lambda _: False)
         return self
 
+    def read_options(self) -> ReadOptions:
+        """What this instrument's saved files do not say themselves."""
+        if self.kind != "folder":
+            return ReadOptions(self.sample_rate)
+        channel = None if self.channel is None else str(self.channel)
+        return ReadOptions(self.sample_rate, channel, self.samples, self.dtype, self.skip_bytes)
+
 
 def _folder(table: DigitizerConfig, is_taken: IsTaken) -> Digitizer:
-    from ...firmware_interfaces.digitizers.folder import FolderDigitizer
-    from ...firmware_interfaces.files import ReadOptions
-
     assert table.path is not None
     return FolderDigitizer(
         table.path,
-        ReadOptions(sample_rate_hz=table.sample_rate),
+        table.read_options(),
         clock_offset_s=table.clock_offset,
         settle_s=table.settle,
         taken=is_taken,
@@ -167,9 +175,10 @@ class _Kind:
 _TIMING = {"sample_rate": '"10 MHz"', "samples": "750000"}
 _TRIGGERED = ("channel", "trigger", "trigger_level", "trigger_slope")
 _CARD = (*_TRIGGERED, "range", "coupling", "impedance")
+_FILES = ("sample_rate", "channel", "samples", "dtype", "skip_bytes")
 _PLUGIN = _Kind(_plugin, {}, ("options",))
 _KINDS = {
-    "folder": _Kind(_folder, {"path": '"incoming"'}, ("sample_rate", "clock_offset", "settle")),
+    "folder": _Kind(_folder, {"path": '"incoming"'}, (*_FILES, "clock_offset", "settle")),
     "stream": _Kind(_stream, {"address": '"127.0.0.1:5600"'}, ("timeout",)),
     "gage": _Kind(_gage, _TIMING, _CARD),
     "niscope": _Kind(_niscope, {"resource": '"PXI1Slot2"', **_TIMING}, _CARD),

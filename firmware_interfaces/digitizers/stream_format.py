@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..devices import LinkError
+from ..files.limits import MAX_RECORD_SAMPLES
 from ..transients import TransientHeader
 
 VERSION = 1
 MAX_HEADER_BYTES = 4096
-MAX_RECORD_SAMPLES = 2**28
 
 _TYPES = {
     "int8": "i1",

@@ -49,6 +49,7 @@ class Link:
         # Whether the next reply can be trusted to answer the next request.
         self._in_step = True
         self._reply_owed_until = 0.0
+        self._usual_exchange_s = 0.0
 
     @asynccontextmanager
     async def dialogue(self, *, urgent: bool = False) -> AsyncIterator[Dialogue]:
@@ -79,17 +80,15 @@ class Link:
         Replies carry no id, so a late one looks like the answer to the next request. After any
         failure the line is therefore left alone for a while, and the first answer is thrown away.
         """
+        await self._outwait_owed_reply()  # before taking the link, which an urgent order may need
         async with self.dialogue() as talk:
             if not self._in_step:
-                await asyncio.sleep(self._reply_owed_until - time.monotonic())
-                await talk.drain(_QUIET_S)
-                with suppress(DeviceError):
-                    await exchange(talk)
-                await talk.drain(2 * _QUIET_S)
-                self._in_step = True
+                await self._fall_in_step(talk, exchange)
+            began = time.monotonic()
             result = await exchange(talk)
             if talk.has_unread:
                 raise LinkError("two replies came to one request: is the device in talk-only mode?")
+            self._usual_exchange_s = min(time.monotonic() - began, self._timeout_s)
             return result
 
     async def close(self) -> None:
@@ -98,6 +97,21 @@ class Link:
         self._inbox.fail("the link was closed")
         if port is not None:
             await port.close()
+
+    async def _outwait_owed_reply(self) -> None:
+        if (left_s := self._reply_owed_until - time.monotonic()) > 0:
+            await asyncio.sleep(left_s)
+
+    async def _fall_in_step(
+        self, talk: Dialogue, exchange: Callable[[Dialogue], Awaitable[object]]
+    ) -> None:
+        await self._outwait_owed_reply()
+        await talk.drain(_QUIET_S)
+        with suppress(DeviceError):
+            await exchange(talk)
+        # If that was an old reply, the true one is still to come.
+        await talk.drain(2 * _QUIET_S + self._usual_exchange_s)
+        self._in_step = True
 
     async def _connected(self) -> Dialogue:
         if self._port is not None and not self._inbox.failure:

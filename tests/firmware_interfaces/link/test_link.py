@@ -181,6 +181,20 @@ async def test_the_reply_to_a_cancelled_request_is_not_given_to_the_next(serve):
         assert await link.poll(number) == device.count > 2
 
 
+async def test_a_slow_line_does_not_stay_one_reply_behind_after_garbage():
+    async with counting(SocketServer) as (device, server, link):
+        server.faults.latency_s = 0.25
+        await link.poll(number)
+
+        async def hear_noise_before_the_reply(talk):
+            await talk.send(b"next?\n")
+            raise unreadable(b"noise")
+
+        with pytest.raises(LinkError, match="unreadable"):
+            await link.poll(hear_noise_before_the_reply)
+        assert await link.poll(number) == device.count
+
+
 async def test_callers_that_share_a_link_each_get_their_own_reply():
     async with counting(SocketServer) as (_, server, link):
         server.faults.split = True
