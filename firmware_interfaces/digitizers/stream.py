@@ -8,6 +8,7 @@ from contextlib import aclosing, suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..devices import LinkError
 from ..link.ports import explain, host_and_port
@@ -17,6 +18,8 @@ from .stream_format import MAX_HEADER_BYTES, decode_header
 
 # Smaller chunks cost more in hand-overs than they save in waiting.
 _SMALLEST_CHUNK = 1 << 16
+# A longer transient takes several arrays, so that those already fitted can be freed.
+_BLOCK = 1 << 21
 # A sender may be idle for hours, so only the kernel's probes can tell that it has died.
 _KEEP_ALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 3}
 
@@ -69,25 +72,16 @@ class SampleStream:
     async def _chunks(
         self, receiver: "_Receiver", header: TransientHeader, dtype: np.dtype[Any]
     ) -> AsyncGenerator[Chunk | Rejected, None]:
-        """Views of one array for the whole transient, which the socket fills in place."""
-        samples = np.empty(header.length, dtype.newbyteorder("="))
-        space = samples.data.cast("B")
         patience_s = self._timeout_s + min(header.length / header.sample_rate_hz, 600)
-        filled = given = 0
-        finite = True
-        while given < header.length:
-            async with asyncio.timeout(patience_s):
-                filled += await receiver.fill(space[filled:])
-            whole = filled // dtype.itemsize
-            if whole < min(given + _SMALLEST_CHUNK, header.length):
-                continue
-            piece = samples[given:whole]
-            if not dtype.isnative:
-                piece.byteswap(inplace=True)
-            finite = finite and (dtype.kind != "f" or bool(np.isfinite(piece).all()))
-            if finite:
-                yield Chunk(header, given, piece)
-            given = whole
+        offset, finite = 0, True
+        while offset < header.length:
+            count = min(_BLOCK, header.length - offset)
+            async with aclosing(receiver.samples(count, dtype, patience_s)) as pieces:
+                async for piece in pieces:
+                    finite = finite and (dtype.kind != "f" or bool(np.isfinite(piece).all()))
+                    if finite:
+                        yield Chunk(header, offset, piece)
+                    offset += len(piece)
         if not finite:
             yield Rejected(self.name, f"{self.name}: record {header.record} holds NaN or infinity")
 
@@ -136,7 +130,22 @@ class _Receiver:
         line, _, self._read_ahead = text.partition(b"\n")
         return line
 
-    async def fill(self, space: memoryview) -> int:
+    async def samples(
+        self, count: int, dtype: np.dtype[Any], patience_s: float
+    ) -> AsyncGenerator[NDArray[Any], None]:
+        """Views of one new array, as the socket fills it in place."""
+        block = np.empty(count, dtype.newbyteorder("="))
+        space = block.data.cast("B")
+        filled = given = 0
+        while given < count:
+            async with asyncio.timeout(patience_s):
+                filled += await self._fill(space[filled:])
+            whole = filled // dtype.itemsize
+            if whole >= min(given + _SMALLEST_CHUNK, count):
+                piece, given = block[given:whole], whole
+                yield piece if dtype.isnative else piece.byteswap(inplace=True)
+
+    async def _fill(self, space: memoryview) -> int:
         """Put some bytes into `space`, and say how many."""
         if not self._read_ahead:
             return await self._receive(space)

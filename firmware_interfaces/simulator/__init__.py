@@ -13,6 +13,7 @@ from .packets import Imperfections
 from .scope import VirtualRigol
 from .servers import PtyServer, SocketServer
 from .stream import StreamServer
+from .valves import VirtualDg645, VirtualVat590
 
 __all__ = [
     "TORR",
@@ -26,6 +27,7 @@ __all__ = [
     "PtyServer",
     "SocketServer",
     "StreamServer",
+    "VirtualDg645",
     "VirtualGauge",
     "VirtualGp358",
     "VirtualInstrument",
@@ -33,6 +35,7 @@ __all__ = [
     "VirtualMks937b",
     "VirtualRigol",
     "VirtualTpg",
+    "VirtualVat590",
     "argon_ion",
     "tetraalkylammonium",
     "two_populations",

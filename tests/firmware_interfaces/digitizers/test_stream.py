@@ -94,6 +94,17 @@ async def test_each_sample_type_arrives_in_this_machines_byte_order(name, code):
     assert np.array_equal(transient.samples, samples)
 
 
+async def test_a_long_transient_is_not_held_in_one_array():
+    samples = (np.arange(5_000_000) % 251).astype("u1")
+    data = header(type="uint8", length=len(samples)) + samples.tobytes()
+    async with sender(data) as digitizer, aclosing(digitizer.stream()) as stream:
+        chunks = [await anext(stream)]
+        while not chunks[-1].last:
+            chunks.append(await anext(stream))
+    assert np.array_equal(np.concatenate([chunk.samples for chunk in chunks]), samples)
+    assert max(chunk.samples.base.size for chunk in chunks) <= 2**21
+
+
 async def test_any_splitting_of_the_bytes_and_blank_lines_between_transients_change_nothing():
     data = b"\r\n" + GOOD.replace(b"}\n", b"}\r\n") + b"\n\n" + GOOD
     async with sender([data[i : i + 1] for i in range(len(data))]) as digitizer:
