@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from .model import Fit, Model, Tone
-from .results import Isotope
+from .results import Isotope, Target
 from .search import DRIFT_SEEN, complete, explains, with_neighbours
 from .verdict import Reading
 
@@ -26,19 +26,17 @@ def spread_hz(isotopes: Sequence[Isotope], frequency_hz: float) -> float:
     return frequency_hz * max(offsets, default=0.0)
 
 
-def read_ion(
-    fit: Fit, frequency_hz: float, isotopes: Sequence[Isotope], evidence: float
-) -> Reading:
+def read_ion(fit: Fit, frequency_hz: float, target: Target | None, evidence: float) -> Reading:
     """Finish the model, and pick out the ion that has a line near `frequency_hz`."""
     fit = complete(fit)
     tone = fit.nearest(frequency_hz)
-    if len(isotopes) < 2:
+    if target is None or len(target.isotopes) < 2:
         return Reading(fit, (tone,))
-    ratios = sorted(line.frequency_ratio for line in isotopes)
+    ratios = sorted(line.frequency_ratio for line in target.isotopes)
     spacing = frequency_hz * sorted(b - a for a, b in pairwise(ratios))[(len(ratios) - 1) // 2]
     if spacing > _RESOLVED_WIDTHS * fit.width_hz(tone):
-        return _resolved(fit, tone, isotopes, spacing)
-    return _overlapping(fit, tone, isotopes, spacing, evidence)
+        return _resolved(fit, tone, target.isotopes, spacing)
+    return _overlapping(fit, tone, target, spacing, evidence)
 
 
 def _tallest(isotopes: Sequence[Isotope]) -> Isotope:
@@ -102,8 +100,9 @@ def _resolved(fit: Fit, tone: int, isotopes: Sequence[Isotope], spacing_hz: floa
 
 
 def _overlapping(
-    fit: Fit, tone: int, isotopes: Sequence[Isotope], spacing_hz: float, evidence: float
+    fit: Fit, tone: int, target: Target, spacing_hz: float, evidence: float
 ) -> Reading:
+    isotopes, delay = target.isotopes, target.delay_s
     reach = spread_hz(isotopes, fit.frequencies[tone]) + spacing_hz + fit.width_hz(tone)
     tones = fit.tones()
     inside = [
@@ -116,7 +115,7 @@ def _overlapping(
         )
     ]
     top = tones[max(inside, key=fit.snrs.__getitem__)]
-    seed = Tone(top.frequency_hz, top.decay_per_s)
+    seed = Tone(top.frequency_hz, top.decay_per_s, delay_known=delay is not None)
     foreign = [other for n, other in enumerate(tones) if n not in inside]
 
     def fitted(first: Tone) -> Fit:
@@ -133,7 +132,9 @@ def _overlapping(
         return with_neighbours(trial), anchor
 
     single = with_neighbours(fitted(seed))
-    cluster, anchor = best([turn / spacing_hz for turn in (0, 0.25, 0.5, -0.25)])
+    cluster, anchor = best(
+        [turn / spacing_hz for turn in (0, 0.25, 0.5, -0.25)] if delay is None else [delay]
+    )
     loose, loose_anchor = best([None])
     variance = min(single.noise, cluster.noise, loose.noise) ** 2
 

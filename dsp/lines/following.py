@@ -87,7 +87,7 @@ class Follower:
             return line
         seed = Tone(reading.frequency_hz, fit.decays[lead])
         plain = Model(fit.grid, [seed], None).fit(fit.band)
-        reading = read_ion(plain, seed.frequency_hz, self.track.target.isotopes, last.evidence)
+        reading = read_ion(plain, seed.frequency_hz, self.track.target, last.evidence)
         self._carry_on(reading, record, still_weak=batch.shots > 1)
         return line_of(reading, self._name, clipped=batch.clipped, shots=batch.shots)
 

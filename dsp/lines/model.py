@@ -30,6 +30,7 @@ class Tone:
     decay_per_s: float
     satellites: tuple[Isotope, ...] = ()
     delay_s: float | None = None
+    delay_known: bool = False
     steady: bool = False
 
 
@@ -49,7 +50,9 @@ class Model:
             first, locked = len(values), tone.delay_s is not None
             self.firsts.append(first)
             values += [tone.decay_per_s, 0.0, tone.frequency_hz, tone.delay_s or 0.0]
-            others += [first, first + 2, first + 3] if locked else [first, first + 2]
+            others += [first, first + 2]
+            if locked and not tone.delay_known:
+                others.append(first + 3)
             shared = (*range(first, first + 4), _ZERO if tone.steady else _DRIFT, number)
             for member, line in enumerate((Isotope(1.0, 1.0), *tone.satellites)):
                 if member == 0 or not locked:
@@ -75,7 +78,14 @@ class Fit:
         grid = model.grid
         self.model, self.grid, self.band = model, grid, band
         self.values, self._errors, self.signals, energies = solve(
-            band, grid.time_s, grid.centre_hz, model.slots, model.constants, model.free, model.amplitudes, start
+            band,
+            grid.time_s,
+            grid.centre_hz,
+            model.slots,
+            model.constants,
+            model.free,
+            model.amplitudes,
+            start,
         )
         self.residual: Complexes = self.signals[-1]
         *self._energies, self.cost = energies.tolist()

@@ -36,12 +36,15 @@ class Target:
 
     Its line is the one nearest `frequency_hz`, at most `search_hz` away; None is 1% of the
     frequency. `isotopes` lists the whole cluster, the target's own line (ratio 1) included.
+    `delay_s` is how long before the record the isotopes were in phase. If None it is fitted, which
+    can double the error where they overlap.
     """
 
     frequency_hz: float
     name: str | None = None
     isotopes: tuple[Isotope, ...] = ()
     search_hz: float | None = None
+    delay_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from .model import Model, Tone
 from .record import Record
 from .reduction import LONGEST_BLOCK, Mixer
 from .residuals import spoiled_start
-from .results import Isotope
+from .results import Target
 from .verdict import DETECTED, Reading
 
 # As shares of the band's width.
@@ -40,7 +40,7 @@ def settle(
     record: Record,
     tones: Sequence[Tone],
     mixer: Mixer,
-    isotopes: Sequence[Isotope] = (),
+    target: Target | None = None,
     evidence: float = 0.0,
     spread: float = 0.0,
 ) -> Reading | None:
@@ -49,7 +49,7 @@ def settle(
     The band takes in the isotopes, and at least `spread` Hz either side.
     """
     lead, start = tones[0], min(record.first_live_sample(), len(record.head))
-    spread = max(spread, spread_hz(isotopes, lead.frequency_hz))
+    spread = max(spread, spread_hz(target.isotopes if target else (), lead.frequency_hz))
     reading = None
     for attempt in range(_ROUNDS):
         grid = grid_for(record, lead, spread, start, mixer)
@@ -65,7 +65,7 @@ def settle(
         # The full model is worth building only once the grid is about right.
         thorough = attempt >= 2 or grid.suits(reading.decay()[0])
         if thorough:
-            reading = read_ion(fit, lead.frequency_hz, isotopes, evidence)
+            reading = read_ion(fit, lead.frequency_hz, target, evidence)
         fit, tone = reading.fit, reading.own[0]
         moved = abs(reading.frequency_hz - lead.frequency_hz)
         if thorough and (reading.snr < DETECTED or moved > spread + 3 * fit.width_hz(tone)):

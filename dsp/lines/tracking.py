@@ -101,7 +101,7 @@ class Track:
         for _ in range(min(len(near), 4)):
             lines = [(peak.frequency_hz, peak.height) for peak in near]
             peak = near.pop(preferred(target.frequency_hz, lines))
-            reading = settle(record, tones_from(peak, peaks), mixer, target.isotopes, evidence)
+            reading = settle(record, tones_from(peak, peaks), mixer, target, evidence)
             if reading:
                 self._note_distance(reading)
                 return self.keep(reading)
@@ -126,7 +126,7 @@ class Track:
             return None
         order = [lead, *(n for n in range(len(fit.decays)) if n != lead and fit.snrs[n] > DETECTED)]
         tones = [Tone(fit.frequencies[n], fit.decays[n]) for n in order]
-        settled = settle(record, tones, grid.mixer, self.target.isotopes, last.evidence)
+        settled = settle(record, tones, grid.mixer, self.target, last.evidence)
         return self.keep(settled) if settled and self._is_nearest(settled) else None
 
     def _holds(self, reading: Reading, record: Record) -> bool:
