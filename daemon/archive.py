@@ -15,7 +15,7 @@ from ..firmware_interfaces.files import atomic_write, csv_lines, save_transient
 from ..firmware_interfaces.transients import Chunk, Transient
 from .config.archive import ArchiveConfig
 
-_TABLES = {"density_cm3": "series.csv", "valve_ms": "pulses.csv"}
+_TABLES = {"gauge_density_cm3": "series.csv", "valve_ms": "pulses.csv"}
 _SAVED = re.compile(r"\d{10}\.transient")
 _DRAFT = re.compile(r"\.\d{10}\.transient\.\w+\.tmp")
 _QUEUE_LENGTH = 16
@@ -79,7 +79,7 @@ class Archive:
         if (self._offered - 1) % self._config.every:
             return
         density_cm3 = None if density_m3 is None else density_m3 / 1e6
-        shot = _Shot(tuple(chunks), run, {"density_cm3": density_cm3, "valve_ms": valve_ms})
+        shot = _Shot(tuple(chunks), run, {"gauge_density_cm3": density_cm3, "valve_ms": valve_ms})
         try:
             self._queue.put_nowait(shot)
         except queue.Full:

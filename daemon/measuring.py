@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..dsp import InputError
-from ..dsp.lines import Line, LineEstimator, LineFlag, Target
+from ..dsp.lines import Line, LineEstimator, Target
 from ..firmware_interfaces.files import ReadOptions, read_transients
 from ..firmware_interfaces.transients import Chunk, Transient, TransientHeader
 
@@ -84,8 +84,6 @@ class Measurer:
             raise InputError(f"{header.source}: record {header.record}: {error}") from None
         if lines is None:
             return None
-        # Even a record with no line in it leaves a row, and with the row its receipt.
-        lines = lines or [Line(flags=(LineFlag.NO_SIGNAL,))]
         mz_of = self._experiment.mz_of if self._experiment else None
         return [Measurement(header, line, linewidth_row(line, header, mz_of)) for line in lines]
 

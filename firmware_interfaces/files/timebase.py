@@ -64,6 +64,9 @@ def _slack(times: Floats, steps: Floats, step: float) -> Floats:
     """How far rounding can have moved each time. Significant digits make that vary by decade."""
     decades = list(_decades(times, step))
     grains = [_grain(steps[start : stop - 1], step) for start, stop in decades]
+    for at, (start, stop) in enumerate(decades):
+        if not grains[at] and (grid := _hidden_grid(times, start, stop, step)):
+            grains[at] = grid
     coarsest = max((grain for grain in grains if grain is not None), default=0.0)
     slack = np.empty(len(times))
     for (start, stop), grain in zip(decades, grains, strict=True):
@@ -95,9 +98,21 @@ def _grain(steps: Floats, step: float) -> float | None:
         lows, highs = np.count_nonzero(steps < low + near), np.count_nonzero(steps > high - near)
         adjacent = lows + highs == len(steps) and abs(math.remainder(low, grain)) < 0.1 * grain
         # A rare double step is a missing row, and a rare zero step is a repeated one.
-        if adjacent and (min(lows, highs) > 1 + 0.005 * len(steps) or (low == 0 and lows > highs)):
+        common = min(lows, highs) > 1 + 0.005 * len(steps)
+        if adjacent and (common or grain < 0.4 * step or (low == 0 and lows > highs)):
             return grain
     return None if len(steps) < _FEWEST_TO_JUDGE_ROUNDING else 0.0
+
+
+def _hidden_grid(times: Floats, start: int, stop: int, step: float) -> float:
+    """Rounding to the step itself leaves even steps, shifted from the times nearer to zero."""
+    grid = float(f"{step:.1g}")
+    some = times[start : min(stop, start + 64)] / grid
+    nearest_zero = float(times[min(np.searchsorted(times, 0), len(times) - 1)]) / grid
+    on_grid = np.allclose(some, some.round(), 0, 1e-3)
+    shifted = abs(nearest_zero - round(nearest_zero)) > 1e-3
+    even = on_grid and shifted and np.allclose(np.diff(times[start:stop]), grid, 1e-3, 0)
+    return grid if even else 0.0
 
 
 def _mostly_irregular(steps: Floats, tolerance: float) -> bool:

@@ -14,7 +14,7 @@ from ..labels import is_rate_unit, is_time, stated_rate, time_unit
 from ..limits import MAX_LOADED_BYTES, checked_size
 from ..options import ReadOptions
 from ..text.cells import DELIMITERS, split_line
-from ..text.decoding import INVISIBLE, encoding_of
+from ..text.decoding import encoding_of, visible
 from ..text.numbers import NumberReader
 from ..text.samples import NOT_FINITE, Layout, blocks_of, read_rows
 from ..text.units import TIME, is_unit, squashed
@@ -36,7 +36,7 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
     checked_size(path, MAX_LOADED_BYTES)
     with path.open(encoding=encoding_of(read_head(path, 2**16)), errors="replace") as file:
         blocks = blocks_of(file)
-        lines = next(blocks, "").translate(dict.fromkeys(map(ord, INVISIBLE))).split("\n")
+        lines = visible(next(blocks, "")).split("\n")
         layout = _find_layout(lines[:_HEAD_LINES])
         start = _first_row(lines, layout)
         rows = read_rows(chain(["\n".join(lines[start:])], blocks), layout, start + 1)
@@ -110,10 +110,16 @@ def _refuse_ambiguous(cells: list[str], delimiter: str) -> None:
 def _first_row(lines: list[str], layout: Layout) -> int:
     """The first line with a number where the rows have their first. A damaged row counts too."""
     first, width = layout.used[0], layout.used[-1] + 1
+    # A preamble may hold a lone number, such as a year, but not a run of them.
+    numeric: list[int] = []
     for at, line in enumerate(lines):
         cells = split_line(line, layout.delimiter)
         if len(cells) == width and _VALUE.fullmatch(cells[first]):
-            return at
+            return at if len(numeric) < 4 else numeric[0]
+        if used := _numeric_cells(line, layout.delimiter):
+            if used[-1] >= width or len(used) >= _WIDE:
+                return at
+            numeric.append(at)
     return 0
 
 
@@ -145,16 +151,15 @@ def _check_count(settings: list[tuple[str, float]], length: int) -> None:
 def _labels(preamble: list[str], layout: Layout) -> list[str]:
     """Each column's header, with its unit from the row beneath or from the preamble."""
     rows = [_header_cells(line, layout) for line in preamble[-3:]]
+    # Origin puts a row of comments beneath the units.
+    if len(rows) == 3 and all(rows) and is_unit(rows[1][0]) and not is_time(rows[2][0]):
+        rows.pop()
     labels = rows.pop() if rows else []
     if not labels:
         return [""] * len(layout.used)
-    for above in reversed(rows):
-        is_units_row = any(map(is_unit, labels)) or any(map(is_unit, above))
-        if not above or not is_units_row or not (is_time(above[0]) or any(map(is_unit, above))):
-            break
-        labels = [
-            f"{name} ({unit.strip('()[]')})" for name, unit in zip(above, labels, strict=True)
-        ]
+    if rows and rows[-1] and is_time(rows[-1][0]) and any(map(is_unit, labels)):
+        pairs = zip(rows[-1], labels, strict=True)
+        labels = [f"{name} ({unit.strip('()[]')})" for name, unit in pairs]
     for line in preamble:
         unit = re.match(r"\W*(?:horizontal|x|time)[ _]?units?\W+(\w+)", line, re.IGNORECASE)
         if unit and not time_unit(labels[0]):
@@ -165,9 +170,14 @@ def _labels(preamble: list[str], layout: Layout) -> list[str]:
 def _header_cells(line: str, layout: Layout) -> list[str]:
     """NumPy's savetxt, for one, leaves the header's delimiter to whoever wrote the header."""
     line, width = line.lstrip("#% "), layout.used[-1] + 1
-    for delimiter in (layout.delimiter, *DELIMITERS):
-        cells = split_line(line, delimiter)
-        own = delimiter == layout.delimiter != " "
-        if len(cells) == width or (own and (len(cells) > width or is_time("".join(cells[:1])))):
-            return [cells[at] if at < len(cells) else "" for at in layout.used]
-    return []
+    own = split_line(line, layout.delimiter)
+    splits = [own] if len(own) > width and layout.delimiter != " " else []
+    splits += [
+        cells
+        for each in (layout.delimiter, *DELIMITERS)
+        if len(cells := split_line(line, each)) == width
+    ]
+    if not splits and own and is_time(own[0]):
+        splits = [own]
+    cells = splits[0] if splits else []
+    return [cells[at] if at < len(cells) else "" for at in layout.used] if cells else []

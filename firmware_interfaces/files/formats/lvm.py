@@ -59,7 +59,7 @@ class _Segment:
         self._first = 1 if x_columns == "No" else 0
         body = text[names.end() :]
         # Old files do not declare their decimal mark, and may use another in their header.
-        numbers = NumberReader(re.split(f"[\n{delimiter}]", body[:16384]), ";")
+        numbers = NumberReader(re.split(f"[\n{delimiter}]", body[:4096]), ";")
         layout = Layout(delimiter, tuple(range(self._first, width)), numbers, remarks=True)
         self._rows = read_rows(blocks_of(io.StringIO(body)), layout, line + len(rows) - 1)
 

@@ -11,6 +11,7 @@ from ....dsp import InputError
 DELIMITERS = ("\t", ";", "|", ",", "  ", " ")
 
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?]|#+$)")
+_RULE = re.compile(r"[-=_:+ ]{3,}")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]+[)\]])?)')
 
 
@@ -48,7 +49,7 @@ def split_rows(lines: Iterable[str], delimiter: str, first: int) -> Iterator[tup
 
 
 def is_comment(cells: list[str]) -> bool:
-    rule = re.fullmatch(r"[-=_:+ ]{3,}", "".join(cells))
+    rule = _RULE.fullmatch("".join(cells))
     remark = cells[0].startswith("#") and not _SPREADSHEET_ERROR.match(cells[0])
     return bool(rule) or remark
 

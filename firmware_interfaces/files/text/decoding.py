@@ -24,7 +24,7 @@ _NOT_TEXT = {
     b"{\\rtf": "is rich text: save it as plain text",
 }
 # What Ctrl-Z at the end of a DOS file, joined files and pasting from a web page leave behind.
-INVISIBLE = "\x1a\ufeff\u200b\u200e\u200f"
+_INVISIBLE = "\x1a\ufeff\u200b\u200e\u200f"
 
 
 def encoding_of(head: bytes) -> str:
@@ -64,7 +64,13 @@ def decode_text(content: bytes) -> str:
     if "\0" in text:
         raise InputError("holds NUL bytes, so it is binary or damaged: save it again as plain text")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.translate(dict.fromkeys(map(ord, INVISIBLE)))
+    return visible(text)
+
+
+def visible(text: str) -> str:
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    return text
 
 
 def read_text(path: str | os.PathLike[str], limit: int = MAX_TABLE_BYTES) -> str:

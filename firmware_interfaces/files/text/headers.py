@@ -12,7 +12,7 @@ _SYNONYMS = {
     "amplitude": ("excitationamplitude", "exciteamplitude"),
     "arrivaltime": ("meanarrivaltime", "drifttime"),
     "decay": ("decayrate",),
-    "density": ("numberdensity",),
+    "density": ("numberdensity", "n"),
     "duration": ("excitationduration", "exciteduration"),
     "file": ("filename", "files", "path"),
     "fwhm": ("linewidth", "fwhmlinewidth"),
@@ -43,7 +43,7 @@ class Vocabulary:
         for name in known:
             stem, unit, dimension = split_unit(name)
             for synonym in (stem, *_SYNONYMS.get(stem, ())):
-                if dimension and len(synonym) > 1:
+                if dimension and len(synonym) > 1:  # a bare P or N may be anything
                     self._stems.setdefault(synonym, name)
                 for written, size in (dimension or {"": 1.0}).items():
                     column = Column(name, size / dimension.get(unit, 1.0))

@@ -13,7 +13,7 @@ from ....dsp import InputError
 from ..errors import naming, quoted
 from ..limits import MAX_LINE_CHARACTERS, MAX_RECORD_SAMPLES, check_limit
 from .cells import is_comment, split_line
-from .decoding import INVISIBLE
+from .decoding import visible
 from .numbers import NumberReader, is_number
 
 _BLOCK_CHARACTERS = 2**18
@@ -66,8 +66,7 @@ def _read_regular(block: str, layout: Layout) -> Matrix | None:
         block = (
             _QUOTED_DECIMAL.sub(r"\1.\2", block) if delimiter == "," else block.replace(",", ".")
         )
-    if '"' in block:
-        block = block.replace('"', "")
+    block = block.replace('"', "").replace("−", "-")
     if f"{delimiter}\n" in block[:4096] and delimiter != " ":
         block = block.replace(f"{delimiter}\n", "\n")
     plain = layout.used[-1] == len(layout.used) - 1
@@ -90,13 +89,14 @@ def _read_regular(block: str, layout: Layout) -> Matrix | None:
 class _CarefulReader:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
+        mark = "," if layout.numbers.decimal_comma else "."
+        self._plain = re.compile(rf"[-+]?\d{{1,30}}(?:[{mark}]\d*)?(?:[eE][-+]?\d\d?)?", re.ASCII)
         # A line of words is a closing remark, unless more numbers follow it.
         self.interrupted: InputError | None = None
 
     def read(self, block: str, first_line: int) -> Matrix:
         rows = []
-        block = block.translate(dict.fromkeys(map(ord, INVISIBLE)))
-        for number, line in enumerate(block.split("\n"), first_line):
+        for number, line in enumerate(visible(block).split("\n"), first_line):
             cells = split_line(line, self._layout.delimiter)
             if not cells or is_comment(cells):
                 continue
@@ -125,7 +125,9 @@ class _CarefulReader:
         return [self._value(cells[at]) for at in self._layout.used]
 
     def _value(self, cell: str) -> float:
-        if not NOT_FINITE.fullmatch(cell) and is_number(cell):
+        if self._plain.fullmatch(cell):
+            return float(cell.replace(",", "."))
+        if is_number(cell):
             value = self._layout.numbers.read(cell)[0]
             if abs(value) < np.inf:
                 return value
@@ -141,7 +143,7 @@ def _is_value(cell: str) -> bool:
 
 def _check_last_number(tail: str, layout: Layout, line: int) -> None:
     """A file may lack its last line ending, but not half of its last number."""
-    lines = tail.rstrip(INVISIBLE).split("\n")[-30:]
+    lines = visible(tail).split("\n")[-30:]
     rows = [split_line(text, layout.delimiter) for text in lines]
     if len(rows) < 30 or not all(rows) or not is_number(rows[-1][-1]):
         return

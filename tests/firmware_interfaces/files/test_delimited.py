@@ -1,0 +1,142 @@
+import re
+
+import numpy as np
+import pytest
+
+from crafti.dsp import InputError
+from crafti.firmware_interfaces.files import ReadOptions, read_transients
+from tests.support.transient_files import RATE, decay
+
+VOLTS = decay(3000) / 1000
+
+
+def rows(form, unit=1.0, start=0.0):
+    times = (np.arange(len(VOLTS)) / RATE + start) / unit
+    return "".join(
+        f"{form.format(t=t, y=y, n=n)}\n" for n, (t, y) in enumerate(zip(times, VOLTS, strict=True))
+    )
+
+
+BODY = rows("{t:.6f},{y:.3f}")
+CLEAN = "time_s,signal_v\n" + BODY
+MICROSECONDS = "Time (µs),Signal (V)\n" + rows("{t:.0f},{y:.3f}", 1e-6)
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+SIDE = ['"Record Length",3000,"Points"', '"Sample Interval",1e-6,s', '"Source","CH1",']
+
+SAME = {
+    "clean": CLEAN,
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": MICROSECONDS.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": MICROSECONDS.encode("utf-16-be"),
+    "windows code page": MICROSECONDS.encode("cp1252"),
+    "dos code page": MICROSECONDS.encode("cp850") + b"\x1a",
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no last newline": CLEAN.rstrip(),
+    "semicolons": CLEAN.replace(",", ";"),
+    "spaces": "Time (s)   Signal (V)\n" + rows(" {t:10.6f} {y:8.3f}"),
+    "padding": CLEAN.replace(",", " , "),
+    "decimal commas": GERMAN,
+    "decimal commas and tabs": GERMAN.replace(";", "\t"),
+    "quoted": re.sub(r"[^,\n]+", r'"\g<0>"', CLEAN),
+    "quoted decimal commas": re.sub(r"[^;\n]+", r'"\g<0>"', GERMAN).replace(";", ","),
+    "excel's sep line": "sep=;\n" + GERMAN,
+    "title": "Run 7, 4.7 T, NC8+\n2024\n\n" + CLEAN,
+    "comments": "# one\n# " + CLEAN.replace("\n0.001000", "\n# later\n0.001000"),
+    "units row": "Time,Channel A\n(ms),(V)\n\n" + rows("{t:.3f},{y:.3f}", 1e-3),
+    "origin": "Time\tA\nms\tV\nsince trigger\tfirst\n" + rows("{t:.3f}\t{y:.3f}", 1e-3),
+    "capitals": MICROSECONDS.upper(),
+    "blank rows": CLEAN.replace("\n0.001000", "\n\n,\n  \n0.001000") + ",\n\n",
+    "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
+    "footer": CLEAN + "\nExported by the scope\n",
+    "minus signs": CLEAN.replace("-", "−"),
+    "before zero": "t [ns],y\n" + rows("{t:.0f},{y:.3f}", 1e-9, -5e-4),
+    "rounded": "time_ms,y\n" + rows("{t:.2f},{y:.3f}", 1e-3),
+    "three digits": "time_s,y\n" + rows("{t:.2E},{y:.3f}"),
+    "no header": rows("{t:.18e} {y:.18e}"),
+    "no unit": "time,signal\n" + BODY,
+    "numpy's header": "# time_ms signal\n" + rows("{t:.3f},{y:.3f}", 1e-3),
+    "pandas' index": ",time_s,y\n" + rows("{n},{t:.6f},{y:.3f}"),
+    "time last": "y,time_s\n" + rows("{y:.3f},{t:.6f}"),
+    "rate in the preamble": "Sample rate: 1 MS/s\nvolts\n" + rows("{y:.3f}"),
+    "one column of decimal commas": "dt = 1,0 µs\n" + rows("{y:.3f}").replace(".", ","),
+    "keysight": "x-axis,1\nsecond,Volt\n" + rows("{t:+.6E},{y:+.3E}"),
+    "rigol": "X,CH1,Start,Increment,\nSequence,Volt,-1e-3,1.0e-06\n" + rows("{n},{y:.3f},"),
+    "tektronix tds": "".join(
+        f"{SIDE[n] if n < 3 else ',,'},{line},\n" for n, line in enumerate(BODY.splitlines())
+    ),
+}
+LINES = CLEAN.splitlines(keepends=True)
+REFUSED = {
+    "uneven: 2e-06 after sample 1,499": "".join(LINES[:1500] + LINES[1501:]),
+    "uneven: 0 after sample 20": "".join(LINES[:21] + LINES[20:]),
+    "backwards after sample 3,000": CLEAN + BODY,
+    "line 3,002: 'time_s,signal_v' interrupts": CLEAN + CLEAN,
+    "line 9: 'NaN' is not a finite": "".join([*LINES[:8], "0.000007,NaN\n", *LINES[9:]]),
+    "line 2: '#N/A' is not a finite": "".join([LINES[0], "0,#N/A\n", *LINES[2:]]),
+    "line 9: has 1 cells": "".join([*LINES[:8], "0.000007,\n", *LINES[9:]]),
+    "line 3,001: has 1 cells": CLEAN[:-9],
+    "line 3,001 stops inside a number": CLEAN[:-2],
+    "3,000 samples, but its line 'Record Length' says 5,000": "Record Length,5000\n" + CLEAN,
+    "also states 2000000 Hz": "Sample Rate,2e6\n" + CLEAN,
+    "step of 0.001 has no unit": "time,y\n" + rows("{t:.3f},{y:.3f}", 1e-3),
+    r"the unit of 'Time \(min\)'": "Time (min),y\n" + rows("{t:.6e},{y:.3f}", 60),
+    "too coarsely": "time_s,y\n" + rows("{t:.3f},{y:.3f}"),
+    "commas both": CLEAN.replace(".", ","),
+    "thousands": "Sample rate;1e6\n"
+    + "".join(f"{y * 1000:,.0f}\n" for y in VOLTS).replace(",", "."),
+    "spectrum": "m/z,intensity\n" + BODY,
+    "times but no samples": "time_s\n" + rows("{t:.6f}"),
+    "no columns of plain numbers": "time_s,signal_v\n",
+}
+
+
+def saved(tmp_path, content):
+    (tmp_path / "shot.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    return tmp_path / "shot.csv"
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_a_variant_gives_the_clean_files_samples_and_rate(tmp_path, name):
+    (transient,) = read_transients(saved(tmp_path, SAME[name]))
+    np.testing.assert_array_equal(transient.samples, VOLTS)
+    assert (transient.header.sample_rate_hz, transient.header.flags) == (RATE, ())
+
+
+@pytest.mark.parametrize("cause", REFUSED)
+def test_damage_and_ambiguity_are_refused_with_their_cause(tmp_path, cause):
+    with pytest.raises(InputError, match=f"shot.csv: .*{cause}"):
+        read_transients(saved(tmp_path, REFUSED[cause]))
+
+
+@pytest.mark.parametrize("unit", [1, 1e-3, 1e-6, 1e-9])
+def test_a_given_rate_settles_the_unit_of_time(tmp_path, unit):
+    path = saved(tmp_path, rows("{t:.6f},{y:.3f}", unit))
+    (transient,) = read_transients(path, ReadOptions(RATE))
+    np.testing.assert_array_equal(transient.samples, VOLTS)
+    assert transient.header.sample_rate_hz == RATE
+
+
+def test_seconds_are_flagged_where_milliseconds_would_fit_too(tmp_path):
+    (transient,) = read_transients(saved(tmp_path, rows("{t:.6f},{y:.3f}", 0.05)))
+    assert transient.header.flags == ("time_unit_assumed",)
+
+
+def test_an_index_and_unsigned_counts_are_not_taken_for_decimal_commas(tmp_path):
+    counts = decay(3000) // 32 + 128
+    path = saved(tmp_path, "".join(f"{n},{y}\n" for n, y in enumerate(counts)))
+    (transient,) = read_transients(path, ReadOptions(RATE))
+    np.testing.assert_array_equal(transient.samples, counts)
+
+
+def test_a_scopes_channel_is_chosen_by_name(tmp_path):
+    path = saved(tmp_path, "TIME,CH1,CH2\n" + rows("{t:.6f},5,{y:.3f}"))
+    assert len(read_transients(path)) == 2
+    (transient,) = read_transients(path, ReadOptions(channel="ch2"))
+    np.testing.assert_array_equal(transient.samples, VOLTS)
+
+
+def test_lines_are_counted_across_blocks(tmp_path):
+    path = saved(tmp_path, "1.25\n-1.5\n" * 100_000 + "1.2.5\n" + "1.5\n" * 100)
+    with pytest.raises(InputError, match=r"line 200,001: '1\.2\.5'"):
+        read_transients(path, ReadOptions(RATE))
