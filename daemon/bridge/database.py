@@ -9,8 +9,7 @@ from email.utils import parsedate_to_datetime
 
 from ...dsp import InputError
 from ..config.influxdb import InfluxConfig
-from .points import Point
-from .routes import Answer, Route, line_of, open_route
+from .routes import Answer, Route, open_route
 
 _LONGEST_RETRY_AFTER_S = 300.0
 _ABOUT_A_POINT = re.compile(r"pars|partial write|conflict|retention|line protocol", re.IGNORECASE)
@@ -46,20 +45,20 @@ class Database:
             self._route.close()
         self._route = None
 
-    def write(self, points: Sequence[Point]) -> Outcome:
+    def write(self, lines: Sequence[bytes]) -> Outcome:
         outcome = Outcome()
         try:
             self._route = self._route or open_route(self._config)
         except InputError as error:
             return Outcome(trouble=Trouble(str(error), refusal=True))
-        self._write_in_parts(self._route, list(map(line_of, points)), outcome)
+        self._write_in_parts(self._route, lines, outcome)
         if outcome.trouble:
             self._proven = False
             if outcome.trouble.refusal:
                 self.close()  # the next attempt reads the secret again
         return outcome
 
-    def _write_in_parts(self, route: Route, lines: list[bytes], outcome: Outcome) -> None:
+    def _write_in_parts(self, route: Route, lines: Sequence[bytes], outcome: Outcome) -> None:
         """Halve a refused batch until the points to blame stand alone."""
         parts = [range(len(lines))]
         while parts:
@@ -78,7 +77,7 @@ class Database:
             else:
                 outcome.refused[part.start] = f"InfluxDB answered {answer.status}: {answer.text}"
 
-    def _points_are_to_blame(self, answer: Answer, route: Route, lines: list[bytes]) -> bool:
+    def _points_are_to_blame(self, answer: Answer, route: Route, lines: Sequence[bytes]) -> bool:
         """A wrong org, or http:// to a TLS port, is a 400 too, and must set nothing aside."""
         if answer.status not in (400, 413, 422):
             return False

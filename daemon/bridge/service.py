@@ -18,8 +18,9 @@ from ..mqtt.replay import count_in
 from ..records import SCHEMA, Fields, decode, encode, topic
 from ..systemd import keep_alive
 from .database import Database, Outcome, Trouble
-from .points import Point, point_of
+from .points import point_of
 from .progress import Progress
+from .routes import line_of
 from .set_aside import SetAside
 
 log = logging.getLogger(__name__)
@@ -36,8 +37,10 @@ _NOT_RECORDS = frozenset({"trace", "series", "command", "answer", "confirmed"})
 
 
 class Waiting(NamedTuple):
-    point: Point
+    line: bytes
     instrument: str
+    kind: str
+    seq: int
     # None for a record that no confirmation will cover.
     progress: Progress | None
 
@@ -126,17 +129,17 @@ class Bridge:
             self._ask_for_more()
 
     def _take(self, instrument: str, kind: str, payload: Fields, *, live: bool) -> None:
-        point = point_of(instrument, kind, payload)
+        line = line_of(point_of(instrument, kind, payload))
         if len(self._queue) >= QUEUE_LIMIT:
             self.deferred += 1
             return
-        progress, seq = self._progress.get(instrument), payload.get("seq")
+        progress, seq = self._progress.get(instrument), payload.get("seq") or 0
         if progress and seq and payload["journal"] == progress.journal:
             progress.held.add(seq, seq)
         else:
             progress = None
         (self._queue.append if live else self._queue.appendleft)(
-            Waiting(point, instrument, progress)
+            Waiting(line, instrument, kind, seq, progress)
         )
         self._work.set()
 
@@ -155,7 +158,7 @@ class Bridge:
             batch.reverse()
             self._ask_for_more()
             self._writing_since = time.monotonic()
-            outcome = await worker.call(partial(database.write, [item.point for item in batch]))
+            outcome = await worker.call(partial(database.write, [item.line for item in batch]))
             self._writing_since = None
             self._settle(batch, outcome)
             if not self._queue:
@@ -168,15 +171,13 @@ class Bridge:
     def _settle(self, batch: list[Waiting], outcome: Outcome) -> None:
         accepted = set(outcome.accepted)
         self.written += len(accepted)
-        for index, (point, instrument, progress) in enumerate(batch):
+        for index, (line, instrument, kind, seq, progress) in enumerate(batch):
             if reason := outcome.refused.get(index):
-                message = encode({**point.tags, **point.fields, "time_ns": point.time_ns})
-                self._set_aside(instrument, point.measurement, message, reason)
+                self._set_aside(instrument, kind, line, reason)
             elif index not in accepted:
                 self._queue.appendleft(batch[index])
                 continue
             if progress:
-                seq = int(point.fields["seq"])
                 progress.settle(seq, seq)
         if outcome.trouble != self.trouble:
             log.warning("%s", outcome.trouble.message if outcome.trouble else "InfluxDB is back")

@@ -95,6 +95,11 @@ class JournalReader:
         rows = self._query("SELECT max(seq) FROM records")
         return (rows[0][0] or 0) if rows else 0
 
+    def confirmed_seq(self) -> int:
+        """InfluxDB holds every record up to this one."""
+        rows = self._query("SELECT confirmed_seq FROM journal")
+        return rows[0][0] if rows else 0
+
     def payloads(self, after_seq: int, through_seq: int) -> list[tuple[str, str]]:
         """The kind and the JSON text of each record in a range."""
         return self._query(

@@ -12,12 +12,13 @@ import trustme
 
 from crafti.daemon.bridge.database import Database
 from crafti.daemon.bridge.points import Point
+from crafti.daemon.bridge.routes import line_of
 from crafti.daemon.config.influxdb import InfluxConfig
 from tests.support.servers import InfluxDB, VictoriaMetrics
 from tests.support.waiting import free_port, wait_until
 from tests.support.web import ScriptedServer
 
-POINTS = [Point("ccs", {"ion": "a"}, {"seq": seq}, 10**18 + seq) for seq in range(10)]
+POINTS = [line_of(Point("ccs", {"ion": "a"}, {"seq": seq}, 10**18 + seq)) for seq in range(10)]
 V1 = {"database": "crafti", "username": "bridge", "password_env": "SECRET"}
 V2 = {"org": "lab", "bucket": "crafti", "token_env": "SECRET"}
 
@@ -148,7 +149,7 @@ def test_a_real_influxdb_takes_the_right_password_only(tmp_path, monkeypatch):
 
 def test_victoria_metrics_stores_what_the_2x_route_sends(tmp_path):
     now_ns = time.time_ns()
-    points = [Point("ccs", {"ion": "[M+H]+, a=b"}, {"a2": 265.5, "run": "r"}, now_ns)]
+    points = [line_of(Point("ccs", {"ion": "[M+H]+, a=b"}, {"a2": 265.5, "run": "r"}, now_ns))]
     with VictoriaMetrics(tmp_path) as server, httpx.Client(trust_env=False) as client:
         with closing(Database(InfluxConfig(url=server.url, org="o", bucket="b"))) as database:
             assert database.write(points).accepted == [0]

@@ -60,7 +60,10 @@ def test_any_name_stays_text_in_a_real_influxdb(influx, name):
     time_ns = next(TIMES)
     payload = ENVELOPE | {"time": format_time(time_ns), "ion": name, "note": name, "flags": [name]}
     after = point_of("apex", "ccs", ENVELOPE | {"time": format_time(time_ns), "ion": "plain"})
-    assert database.write([point_of("apex", "ccs", payload), after]).accepted == [0, 1]
+    assert database.write([line_of(point_of("apex", "ccs", payload)), line_of(after)]).accepted == [
+        0,
+        1,
+    ]
     rows = server.query(f"SELECT * FROM /.*/ WHERE time = {time_ns}")
     assert [row.pop("measurement") for row in rows] == ["ccs", "ccs"]
     assert payload in map(payload_of_row, rows)

@@ -145,7 +145,7 @@ async def test_bad_messages_and_a_refused_point_are_set_aside_and_the_rest_go_on
     assert journaled_seqs(recorder.journal) - stored_seqs(influx, "apex") == {("linewidth", 8): 1}
     last = json.loads(bridge.set_aside.path.read_text().splitlines()[-1])
     assert "field type conflict" in last["reason"]
-    assert json.loads(last["message"])["fwhm_hz"] == "wide"
+    assert 'fwhm_hz="wide"' in last["message"]
 
 
 async def test_a_missing_database_is_reported_and_nothing_is_lost_though_the_queue_overflows(

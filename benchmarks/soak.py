@@ -1,0 +1,169 @@
+"""100,000 transients through the whole chain, with random faults.
+
+    python -m benchmarks.soak [--transients N] [--faults N] [--seed N]
+
+A restart would hide a leak, so the daemon and the bridge are killed only during the warm-up. The
+same two processes then live through all later faults, and their memory is compared.
+"""
+
+import argparse
+import random
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter, defaultdict
+from statistics import median
+
+from paho.mqtt import publish
+
+from tests.support.plant import Plant
+from tests.support.waiting import wait_until
+
+WARM_UP = 0.3
+# The source stays at most this far ahead of the journal, so a busy machine drops nothing.
+AHEAD = 12
+KILLS = ["kill daemon", "kill bridge"]
+OTHER_FAULTS = [
+    "kill broker",
+    "kill influx",
+    "freeze broker",
+    "freeze influx",
+    "freeze bridge",
+    "freeze daemon",
+    "unplug gauge",
+    "bad message",
+]
+
+
+class Soak:
+    def __init__(self, plant, transients, chance):
+        self.plant = plant
+        self.station = plant.add_station("soak", period_s=0.0, limit=0)
+        self.transients = transients
+        self.chance = chance
+        self.parts = {
+            "daemon": self.station.daemon,
+            "broker": plant.broker,
+            "bridge": plant.bridge,
+            "influx": plant.influx,
+        }
+        self.faults = Counter()
+        self.resumed_s = defaultdict(list)
+        self.memory_mb = defaultdict(list)
+        # Numbers of the transients that were on the wire or in the fit when the daemon was killed.
+        self.cut_off = set()
+        self.stopping = threading.Event()
+
+    def newest(self):
+        """How many of the source's transients lie before the end of the journal."""
+        latest = self.station.journal.latest("linewidth")
+        return latest[-1].fields["record"] + 1 if latest else 0
+
+    def pace(self):
+        while not self.stopping.wait(0.01):
+            done = max(self.newest(), max(self.cut_off, default=-1) + 1)
+            self.station.stream.limit = min(done + AHEAD, self.transients)
+            # An idle source looks again only after 50 ms, so it is slowed before it must stop.
+            self.station.stream.period_s = 0.0006 * max(self.station.stream.sent - done, 0)
+
+    def advance_to(self, count):
+        while (done := self.newest()) < count:
+            if done > (WARM_UP + 0.1) * self.transients:
+                for name in ("daemon", "bridge"):
+                    self.memory_mb[name].append(self.parts[name].memory_mb())
+            wait_until(lambda done=done: self.newest() > done, "the next transient", 120)
+            time.sleep(0.2)
+
+    def inflict(self, fault):
+        self.faults[fault] += 1
+        action, name = fault.split()
+        lasting_s = self.chance.uniform(0.2, 12 if action == "freeze" else 6)
+        if action == "kill":
+            self.parts[name].kill()
+            time.sleep(lasting_s)
+            if name == "daemon":
+                self.cut_off |= set(range(self.newest(), self.station.stream.sent))
+            returned = time.monotonic()
+            self.parts[name].start()
+        elif action == "freeze":
+            self.parts[name].process.send_signal(signal.SIGSTOP)
+            time.sleep(min(lasting_s, 2) if name == "daemon" else lasting_s)
+            returned = time.monotonic()
+            self.parts[name].process.send_signal(signal.SIGCONT)
+        else:
+            self.disturb(action, lasting_s)
+            return
+        self.station.wait_for_delivery()
+        self.resumed_s[name].append(time.monotonic() - returned)
+
+    def disturb(self, action, lasting_s):
+        if action == "unplug":
+            self.station.gauge.unplug()
+            time.sleep(lasting_s)
+            self.station.gauge.plug()
+        else:
+            garbage = self.chance.randbytes(200)
+            publish.single(
+                "crafti/soak/ccs", garbage, 1, hostname="127.0.0.1", port=self.plant.broker.port
+            )
+
+    def run(self, faults):
+        pacer = threading.Thread(target=self.pace, daemon=True)
+        pacer.start()
+        try:
+            for at in sorted(self.chance.uniform(0.01, 0.97) for _ in range(faults)):
+                self.advance_to(at * self.transients)
+                warming_up = self.newest() < WARM_UP * self.transients
+                self.inflict(self.chance.choice(OTHER_FAULTS + 4 * KILLS * warming_up))
+            self.advance_to(self.transients)
+        finally:
+            self.stopping.set()
+            pacer.join()
+
+
+def report(soak, elapsed_s):
+    records, missing, extra = soak.plant.audit(soak.station)
+    fitted = Counter(r.fields["record"] for r in soak.station.journal.records("linewidth"))
+    unexplained = set(range(soak.transients)) - fitted.keys() - soak.cut_off
+    twice = sum(count > 1 for count in fitted.values())
+    print(f"{soak.transients:,} transients and {soak.faults.total()} faults in {elapsed_s:.0f} s")
+    print(", ".join(f"{fault} {count}" for fault, count in sorted(soak.faults.items())))
+    print(f"records: {records:,} journaled, {missing} missing from InfluxDB, {extra} extra")
+    print(
+        f"transients: {len(fitted):,} journaled, {len(soak.cut_off - fitted.keys())} in flight at "
+        f"a kill of the daemon, {len(unexplained)} otherwise missing, {twice} twice"
+    )
+    met = not (missing or extra or unexplained or twice)
+    for name, times_s in sorted(soak.resumed_s.items()):
+        print(f"all delivered again after the return of the {name}: at most {max(times_s):.1f} s")
+        met &= max(times_s) <= 15
+    for name, series in soak.memory_mb.items():
+        tenth = max(len(series) // 10, 1)
+        first, last = median(series[:tenth]), median(series[-tenth:])
+        print(f"{name} memory: {first:.1f} MB, then {last:.1f} MB, at most {max(series):.1f} MB")
+        met &= max(series) <= 1.1 * first
+    tracebacks = [name for name in ("daemon", "bridge") if "Traceback" in soak.parts[name].output()]
+    for name in tracebacks:
+        print(soak.parts[name].output()[-5000:])
+    return met and len(soak.memory_mb) == 2 and not tracebacks
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--transients", type=int, default=100_000)
+    parser.add_argument("--faults", type=int, default=60)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, Plant(folder) as plant:
+        began = time.monotonic()
+        soak = Soak(plant, options.transients, random.Random(options.seed))
+        soak.run(options.faults)
+        met = report(soak, time.monotonic() - began)
+    print("met" if met else "MISSED")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
