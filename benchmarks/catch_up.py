@@ -55,9 +55,7 @@ def main():
 
     backlog, stalest_s = last_seq - first_seq, max(ages_s, default=0)
     print(f"live values were back {resumed - returned:.1f} s after InfluxDB was started")
-    print(
-        f"{backlog:,} records in {elapsed_s:.1f} s from that start: {backlog / elapsed_s:,.0f} a second"
-    )
+    print(f"{backlog:,} records in {elapsed_s:.1f} s in all: {backlog / elapsed_s:,.0f} a second")
     print(f"meanwhile the newest pressure in InfluxDB was at most {stalest_s:.1f} s old")
     print(f"records: {records:,} journaled, {missing} missing from InfluxDB, {extra} extra")
     met = not missing and not extra and resumed - returned <= 15 and stalest_s <= 5

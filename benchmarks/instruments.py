@@ -51,9 +51,7 @@ def main():
 
     print(f"{len(stations)} instruments: {rate:.0f} records a second")
     print(f"the bridge took {load:.0%} of a core and {memory_mb:.0f} MB")
-    print(
-        f"newest pressure in InfluxDB: median {median(ages_s):.2f} s old, at most {max(ages_s):.2f} s"
-    )
+    print(f"newest stored pressure: median {median(ages_s):.2f} s old, at most {max(ages_s):.2f} s")
     print(
         f"after {options.seconds / 2:.0f} s without a bridge, all caught up in {caught_up_s:.1f} s"
     )
