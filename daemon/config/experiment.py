@@ -31,14 +31,16 @@ from .quantities import (
     MagneticField,
     Table,
     Temperature,
+    TimeOffset,
     Voltage,
 )
 
 _SEARCH_SHARE = 0.01
+_KEYS_OF_ANY = {"kind", "speed", "detection_delay"}
 _KEYS_OF_KIND = {
-    "icr": {"field", "cell_diameter", "geometry_factor", "speed"},
-    "elit": {"path_length", "calibration", "speed"},
-    "orbitrap": {"calibration", "speed"},
+    "icr": {"field", "cell_diameter", "geometry_factor"},
+    "elit": {"path_length", "calibration"},
+    "orbitrap": {"calibration"},
 }
 
 
@@ -57,10 +59,12 @@ class AnalyzerTable(Table):
     speed: SpeedConvention = "physical"
     path_length: Length | None = None
     calibration: MassPoint | None = None
+    # From when an ion's isotopes were in phase to the first sample. If unknown it is fitted.
+    detection_delay: Annotated[TimeOffset, Field(ge=0)] | None = None
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
-        if stray := sorted(self.model_fields_set - _KEYS_OF_KIND[self.kind] - {"kind"}):
+        if stray := sorted(self.model_fields_set - _KEYS_OF_KIND[self.kind] - _KEYS_OF_ANY):
             raise InputError(f'`{stray[0]}` does not apply to kind = "{self.kind}": remove it')
         self.build()
         return self
@@ -249,4 +253,4 @@ class Experiment(Table):
         # An absent ion must not be given its neighbour's line.
         halfway = [abs(other - places[name]) / 2 for other in places.values()]
         search = min([_SEARCH_SHARE * places[name], *filter(None, halfway)])
-        return Target(places[name], name, isotopes, search)
+        return Target(places[name], name, isotopes, search, self.analyzer.detection_delay)
