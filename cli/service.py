@@ -63,6 +63,8 @@ def serve(work: Coroutine[Any, Any, None]) -> None:
     logging.getLogger("crafti").setLevel(logging.INFO)
     # A full collection of the imported modules would hold up a result for tens of milliseconds.
     gc.freeze()
+    # The DSP, the journal and the interlock each wait this long for their turn at the interpreter.
+    sys.setswitchinterval(0.001)
     try:
         run_loop(work)
     except CraftiError as error:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ...dsp import InputError
+
 
 def register(app: typer.Typer) -> None:
     app.command()(run)
@@ -15,9 +17,6 @@ def run(
 ) -> None:
     """Measure transients as they come, guard the valve, and publish the results."""
     from ...daemon.config import load_config
-    from ...daemon.main import run_daemon
-    from ...dsp import InputError
-    from ..service import serve
 
     settings = load_config(config)
     if settings.digitizer is None:
@@ -25,4 +24,8 @@ def run(
             f"{config}: there is no [digitizer] table, so nothing to run; "
             "`crafti init` writes an example"
         )
+
+    from ...daemon.main import run_daemon
+    from ..service import serve
+
     serve(run_daemon(settings))

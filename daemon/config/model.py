@@ -70,6 +70,13 @@ class Config(Experiment):
             raise InputError(f"the valve and a gauge are both on {self.valve.port}: correct one")
         return self
 
+    @model_validator(mode="after")
+    def _ions_can_be_found(self) -> Self:
+        """A file may bring its own calibration, but a card or a stream does not."""
+        if self.digitizer and self.digitizer.kind in ("stream", "gage", "niscope", "rigol"):
+            self.targets()
+        return self
+
     @property
     def paired_gauge(self) -> GaugeConfig | None:
         """The gauge whose pressure goes with each transient."""

@@ -17,7 +17,9 @@ _ASSIGNMENT = re.compile(r"(\s*)([A-Za-z_][\w -]*?)\s*=\s*(.*)")
 _DECIMAL_COMMA = re.compile(r"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*(?:#.*)?)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}\s*(#.*)?")
 _BOOLEAN = re.compile(r"(true|false)\s*(#.*)?", re.IGNORECASE)
-_WINDOWS_PATH = re.compile(r'"([A-Za-z]:\\(?!\\)[^"\']*)"(\s*(?:#.*)?)')
+_WINDOWS_PATH = re.compile(r"""([^"'#=]*=\s*)"([A-Za-z]:\\(?!\\)[^"']*)"(\s*(?:#.*)?)""")
+_ERROR_PLACE = re.compile(r" \(at line (\d+), column \d+\)")
+_MOST_SLIPS = 200
 
 
 def plain_key(key: str) -> str:
@@ -26,18 +28,30 @@ def plain_key(key: str) -> str:
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
-    """Valid TOML is taken as it is. Otherwise slips with only one meaning are mended first."""
-    lines = re.split(r"\r\n|\r|\n", text)
-    try:
-        return tomllib.loads("\n".join(lines))
-    except (ValueError, RecursionError):
-        pass
-    try:
-        return tomllib.loads("\n".join(map(_mended, lines)) + "\n")
-    except RecursionError:
-        raise InputError(f"{source}: its brackets nest too deeply for a config") from None
-    except ValueError as error:
-        raise InputError(_explain(str(error), lines, source)) from None
+    """Slips with only one meaning are mended, on the lines that cannot be read as they are."""
+    lines = [_with_literal_path(line) for line in re.split(r"\r\n|\r|\n", text)]
+    for _ in range(_MOST_SLIPS):
+        try:
+            return tomllib.loads("\n".join(lines) + "\n")
+        except RecursionError:
+            raise InputError(f"{source}: its brackets nest too deeply for a config") from None
+        except ValueError as error:
+            problem = str(error)
+        if not (place := _ERROR_PLACE.search(problem)):
+            raise InputError(f"{source}: {problem}; see that each quote and bracket is closed")
+        index = min(int(place[1]), len(lines)) - 1
+        if (mended := _mended(lines[index])) == lines[index]:
+            break
+        lines[index] = mended
+    # The line itself is not quoted: it may hold a password.
+    what = _ERROR_PLACE.sub("", problem)
+    raise InputError(f"{source}, line {index + 1}: {what}; {_cure(problem, lines[index])}")
+
+
+def _with_literal_path(line: str) -> str:
+    r"""In double quotes, D:\new would hold a line feed."""
+    match = _WINDOWS_PATH.fullmatch(line)
+    return f"{match[1]}'{match[2]}'{match[3]}" if match else line
 
 
 def _mended(line: str) -> str:
@@ -49,18 +63,7 @@ def _mended(line: str) -> str:
         value = f"{number[1]}.{number[2]}"
     elif _BOOLEAN.fullmatch(value):
         value = value.lower()
-    elif path := _WINDOWS_PATH.fullmatch(value):
-        value = f"'{path[1]}'{path[2]}"
     return f"{indent}{key.replace(' ', '_')} = {value}"
-
-
-def _explain(problem: str, lines: list[str], source: str) -> str:
-    """The line itself is not quoted: it may hold a password."""
-    place = re.search(r" \(at line (\d+), column \d+\)", problem)
-    if not place:
-        return f"{source}: not valid TOML: {problem}; close the last quote or bracket"
-    line = lines[min(int(place[1]), len(lines)) - 1]
-    return f"{source}, line {place[1]}: {problem[: place.start()]}; {_cure(problem, line)}"
 
 
 def _cure(problem: str, line: str) -> str:
@@ -93,7 +96,7 @@ def line_of(place: Place, text: str) -> int | None:
                 table = (*table, listed[table] - 1)
                 lines[table] = number
         elif assignment := _ASSIGNMENT.fullmatch(line):
-            lines.setdefault((*table, plain_key(assignment[2])), number)
+            lines[*table, plain_key(assignment[2])] = number
     wanted = tuple(plain_key(part) if isinstance(part, str) else part for part in place)
     while wanted and wanted not in lines:
         wanted = wanted[:-1]

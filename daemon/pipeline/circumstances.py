@@ -1,7 +1,9 @@
 """What held while a transient was taken: the pressure, the valve and the excitation."""
 
 import itertools
+import logging
 import statistics
+import time
 from collections import deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -19,10 +21,13 @@ from ..journal import JournalReader
 from ..readings import PressureReading
 from .pairing import NO_PRESSURE, Pairing, PressureHistory, Sample
 
+log = logging.getLogger(__name__)
+
 SETTLING = "settling"
 
 # Shots are not averaged across a larger change of pressure.
 _SAME_PRESSURE = 0.03
+_CLOCKS_AGREE_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class Circumstances:
         self._recent_pa: deque[float | None] = deque(maxlen=config.averaging.max_shots)
         self._latest_pa: float | None = None
         self._level_pa: float | None = None
+        self._clock_doubted = False
 
     def add(self, reading: PressureReading) -> None:
         if self._history and self._gauge and reading.source == self._gauge.name:
@@ -68,6 +74,7 @@ class Circumstances:
             pairing = Pairing(flags=(SETTLING,))
         else:
             pairing = await self._history.at(header.time_ns) if self._history else Pairing()
+            self._check_clock(header, pairing)
         pairing = self._over_the_average(pairing, shots)
         density_m3 = pairing.pressure_pa and number_density(
             pairing.pressure_pa, self._temperature_k
@@ -84,6 +91,22 @@ class Circumstances:
             **conditions.fields(),
         }
         return Circumstance(conditions, fields, pairing.flags)
+
+    def _check_clock(self, header: TransientHeader, pairing: Pairing) -> None:
+        """Say once why a working gauge gives a transient no pressure."""
+        if pairing.pressure_pa:
+            self._clock_doubted = False
+        elif NO_PRESSURE in pairing.flags and header.time_ns and self._latest_pa:
+            ahead_s = (header.time_ns - time.time_ns()) / 1e9
+            if abs(ahead_s) > _CLOCKS_AGREE_S and not self._clock_doubted:
+                self._clock_doubted = True
+                log.warning(
+                    "%s is dated %.0f s %s, and there is no pressure for that time; if it is new, "
+                    "set the two computers' clocks alike, or give [digitizer] a clock_offset",
+                    header.source,
+                    abs(ahead_s),
+                    "ahead" if ahead_s > 0 else "ago",
+                )
 
     def _over_the_average(self, pairing: Pairing, shots: int) -> Pairing:
         self._recent_pa.append(pairing.pressure_pa)

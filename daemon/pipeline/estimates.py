@@ -31,7 +31,9 @@ class Estimates:
     """Every shot is counted. When they come fast, several share one refit."""
 
     def __init__(self, config: Config, calibrations: Calibrations, recorder: Recorder) -> None:
-        self._config, self._recorder = config, recorder
+        self._recorder = recorder
+        # Results up to `since_seq` belong to another setup, and their intercepts are not used.
+        self._setup = {**_setup(config), "since_seq": recorder.writer.position.last_seq}
         self._analysis = Analysis(config, calibrations)
         self._changed: dict[Key, None] = {}
         self._newest_ns = 0
@@ -41,10 +43,10 @@ class Estimates:
 
     async def carry_on(self) -> None:
         """Rebuild the run's fit from the journal, unless the experiment has changed since."""
-        recorder, setup = self._recorder, _setup(self._config)
+        recorder = self._recorder
         cancelled = threading.Event()
         try:
-            same = await asyncio.to_thread(self._rebuild, setup["fingerprint"], cancelled)
+            same = await asyncio.to_thread(self._rebuild, cancelled)
         except CraftiError as error:
             log.warning("the run's fit starts afresh: %s", error)
             same = None
@@ -54,7 +56,7 @@ class Estimates:
             log.info("the experiment in the config has changed, so a new run starts")
             recorder.start_run(outcome="reconfigured")
         if not same:
-            recorder.record("setup", time.time_ns(), setup)
+            self._record_setup()
         recorder.on_run_end(lambda _: self._close_run())
         recorder.on_run(lambda _: self._open_run())
         self._show_series()
@@ -69,7 +71,7 @@ class Estimates:
 
     def _refit(self) -> None:
         changed, self._changed = list(self._changed), {}
-        self._record(self._newest_ns, self._analysis.results() if changed else [])
+        self._record(self._newest_ns, self._analysis.results_after(changed))
         self.series.request()
         for problem in set(self._analysis.problems) - self._problems:
             self._problems.add(problem)
@@ -89,18 +91,23 @@ class Estimates:
 
     def _open_run(self) -> None:
         self._analysis.new_run()
+        self._record_setup()
         self._show_series()
 
-    def _rebuild(self, fingerprint: str, cancelled: threading.Event) -> bool | None:
+    def _record_setup(self) -> None:
+        self._recorder.record("setup", time.time_ns(), self._setup)
+
+    def _rebuild(self, cancelled: threading.Event) -> bool | None:
         """Whether the journal was written for this experiment. None if it does not say."""
         journal = self._recorder.journal
         setups = journal.latest("setup")
         if not setups:
             return None
-        if setups[-1].fields.get("fingerprint") != fingerprint:
+        if setups[-1].fields["fingerprint"] != self._setup["fingerprint"]:
             return False
+        since = self._setup["since_seq"] = setups[-1].fields["since_seq"]
         results = journal.latest("ccs") + journal.latest("pressure")
-        self._analysis.remember(record.fields for record in results if record.seq > setups[-1].seq)
+        self._analysis.remember(record.fields for record in results if record.seq > since)
         rows = journal.records("linewidth", run=self._recorder.run.id)
         self._analysis.replay(
             row.fields for row in takewhile(lambda _: not cancelled.is_set(), rows)

@@ -34,7 +34,8 @@ class Shot:
     header: TransientHeader
     size_bytes: int
     epoch: Hashable = None
-    chunks: list[Chunk] = field(default_factory=list)
+    # Samples outlive their fit only when there is a list to hold them.
+    chunks: list[Chunk] | None = None
     arrived_s: float = 0.0
     measurements: list[Measurement] = field(default_factory=list)
     problem: str | None = None
@@ -46,14 +47,15 @@ class Fitter:
     def __init__(self, measurer: Measurer) -> None:
         self._measurer = measurer
         # The room that shots hold bounds both of these.
-        self._chunks: SimpleQueue[tuple[Shot, Chunk] | None] = SimpleQueue()
+        self._chunks: SimpleQueue[tuple[Shot, Chunk | None] | None] = SimpleQueue()
         self._finished: asyncio.Queue[Shot] = asyncio.Queue()
         self._thread = threading.Thread(target=self._work, name=THREAD_NAME, daemon=True)
         self._released = asyncio.Event()
         self._ending = False
         self._epoch: Hashable = None
         self._bytes = 0
-        self._moved_s = time.monotonic()
+        self._busy_since_s: float | None = time.monotonic()
+        self._handed_on_s: float | None = None
         self.size = 0
         self.ready = asyncio.Event()
 
@@ -69,9 +71,9 @@ class Fitter:
 
     @property
     def stalled_s(self) -> float:
-        """How long work has waited with nothing moving."""
-        waiting = not (self._chunks.empty() and self._finished.empty())
-        return time.monotonic() - self._moved_s if waiting else 0.0
+        """How long the thread has been at one piece of work, or a fitted shot has been waiting."""
+        now_s = time.monotonic()
+        return now_s - min(self._busy_since_s or now_s, self._handed_on_s or now_s)
 
     def has_room(self, shot: Shot, most_shots: int = MOST_SHOTS) -> bool:
         fits = self.size < most_shots and self._bytes + shot.size_bytes <= MOST_BYTES
@@ -92,19 +94,25 @@ class Fitter:
         self._bytes += shot.size_bytes
 
     def feed(self, shot: Shot, chunk: Chunk) -> None:
-        shot.chunks.append(chunk)
+        if shot.chunks is not None:
+            shot.chunks.append(chunk)
         shot.arrived_s = time.monotonic()
-        if self._chunks.empty() and self._finished.empty():
-            self._moved_s = shot.arrived_s
         self._chunks.put((shot, chunk))
 
+    def abandon(self, shot: Shot) -> None:
+        """Its room is free once the thread has passed the chunks that did come."""
+        self._chunks.put((shot, None))
+
     async def next_shot(self) -> Shot:
-        return await self._finished.get()
+        self._handed_on_s = None
+        shot = await self._finished.get()
+        self._handed_on_s = time.monotonic()
+        return shot
 
     def release(self, shot: Shot) -> None:
         self.size -= 1
         self._bytes -= shot.size_bytes
-        self._moved_s = time.monotonic()
+        shot.chunks = None
         self._released.set()
 
     def _work(self) -> None:
@@ -114,11 +122,22 @@ class Fitter:
             log.exception("the estimator did not load")
         with suppress(RuntimeError):  # the loop has ended
             self._loop.call_soon_threadsafe(self.ready.set)
-            while (item := self._chunks.get()) and not self._ending:
-                self._fit(*item)
-                if item[1].last:
-                    self._loop.call_soon_threadsafe(self._finished.put_nowait, item[0])
-                del item  # or the last transient's file stays mapped while the thread waits
+            while self._work_once():
+                pass
+
+    def _work_once(self) -> bool:
+        self._busy_since_s = None
+        if (item := self._chunks.get()) is None or self._ending:
+            return False
+        self._busy_since_s = time.monotonic()
+        shot, chunk = item
+        if chunk is None:
+            self._loop.call_soon_threadsafe(self.release, shot)
+        else:
+            self._fit(shot, chunk)
+            if chunk.last:
+                self._loop.call_soon_threadsafe(self._finished.put_nowait, shot)
+        return True
 
     def _fit(self, shot: Shot, chunk: Chunk) -> None:
         if shot.problem:

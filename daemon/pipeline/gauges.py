@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 # A gauge that is off for a month says so this often, whatever its interval.
 _REPEAT_TROUBLE_S = 1.0
+# The built-in drivers give up sooner. A lab's own may never.
+_GIVE_UP_S = 10.0
 
 
 class GaugePoller:
@@ -44,7 +46,8 @@ class GaugePoller:
 
     async def _poll(self) -> PressureReading:
         try:
-            answer = await self._gauge.read()
+            async with asyncio.timeout(max(_GIVE_UP_S, 5 * (self.table.timeout or 0))):
+                answer = await self._gauge.read()
             self._problem = None
             return self._reading(answer)
         except DeviceError as error:

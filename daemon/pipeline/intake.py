@@ -25,7 +25,10 @@ class Intake:
         counts: Counts,
         epoch_of: Callable[[TransientHeader], Hashable],
         report: Callable[[Rejected], None],
+        *,
+        keep_samples: bool = False,
     ) -> None:
+        self._keep_samples = keep_samples
         self._fitter, self._counts = fitter, counts
         self._epoch_of, self._report = epoch_of, report
         self._shot: Shot | None = None
@@ -62,6 +65,7 @@ class Intake:
     async def _begin(self, chunk: Chunk) -> None:
         header = chunk.header
         shot = Shot(header, header.length * chunk.samples.itemsize, self._epoch_of(header))
+        shot.chunks = [] if self._keep_samples else None
         if header.receipt:
             await self._fitter.wait_for_room(shot, _FILES_AHEAD)
         self._counts.received += 1
@@ -79,7 +83,7 @@ class Intake:
         self._shot, self._skipping = None, False
         if shot:
             self._counts.dropped += 1
-            self._fitter.release(shot)
+            self._fitter.abandon(shot)
         return bool(shot) or skipping
 
     def _note_overflow(self) -> None:

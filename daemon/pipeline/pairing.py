@@ -16,6 +16,8 @@ PRESSURE_CHANGING = "pressure_changing"
 
 _SECOND = 1_000_000_000
 _READINGS_KEPT = 600
+# Readings may lie three intervals apart, or this far, and still vouch for the time between.
+_SHORTEST_GAP_S = 2.0
 # Between two readings this far apart, the gauge's own lag makes any value a guess.
 _MOST_CHANGE = 0.05
 # A steady reading this young stands in for the next one, which the result would have to wait for.
@@ -76,7 +78,7 @@ class PressureHistory:
     """One gauge's newest readings. `recall(start_ns, end_ns)` reads older ones from the journal."""
 
     def __init__(self, interval_s: float, recall: Callable[[int, int], Sequence[Sample]]) -> None:
-        self._longest_gap_ns = round(max(3 * interval_s, 2.0) * _SECOND)
+        self._longest_gap_ns = round(max(3 * interval_s, _SHORTEST_GAP_S) * _SECOND)
         self._recall = recall
         self._samples: deque[Sample] = deque(maxlen=_READINGS_KEPT)
         self._grew = asyncio.Event()

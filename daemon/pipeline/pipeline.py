@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 _TRACE_EVERY_S = 0.25
 _MOST_TRACES = 8
 _DRAIN_S = 2.0
+_RECORDS_AHEAD = 500
 # Longer than any kernel takes to compile.
 _STALLED_AFTER_S = 120.0
 
@@ -67,6 +68,7 @@ class Pipeline:
             self.counts,
             lambda header: (recorder.run.id, self._circumstances.epoch(header)),
             self._report,
+            keep_samples=self._archive is not None,
         )
         # The run's fit has been rebuilt, so the run may now change.
         self.resumed = asyncio.Event()
@@ -145,11 +147,21 @@ class Pipeline:
     async def _conclude(self, shot: Shot) -> None:
         if shot.problem:
             self.counts.rejected += 1
-            self._report(Rejected(shot.header.source, shot.problem, shot.header.receipt))
+            # No receipt: the cause may lie in the config, so a restart tries the file again.
+            self._report(Rejected(shot.header.source, shot.problem))
         else:
             await self._record(shot)
-        shot.chunks = []
+        if shot.header.receipt:
+            await self._let_delivery_catch_up()
         self._fitter.release(shot)
+
+    async def _let_delivery_catch_up(self) -> None:
+        """A backlog of files is fitted faster than results can be written and sent."""
+        writer, link = self._recorder.writer, self._recorder.link
+        while writer.waiting > _RECORDS_AHEAD:  # noqa: ASYNC110 (the count belongs to a thread)
+            await asyncio.sleep(0.01)
+        if link.connected and link.waiting > _RECORDS_AHEAD:
+            await asyncio.sleep(0.02)  # slower, but a stalled broker must not stop the journal
 
     async def _record(self, shot: Shot) -> None:
         header, measurements = shot.header, shot.measurements
@@ -169,7 +181,7 @@ class Pipeline:
         self._trace.request()
 
     def _keep(self, shot: Shot, circumstance: Circumstance) -> None:
-        if self._archive:
+        if self._archive and shot.chunks:
             density_m3, valve_ms = map(circumstance.fields.get, ("density_m3", "valve_ms"))
             self._archive.keep(shot.chunks, self._recorder.run.id, density_m3, valve_ms)
             problem = self._archive.problem
