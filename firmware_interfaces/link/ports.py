@@ -24,6 +24,7 @@ _CURES = {
     errno.EAGAIN: "the port is in use, perhaps by a running crafti",
     errno.EBUSY: "the port is in use by another program",
     errno.ECONNREFUSED: "connection refused: check the address, and that the device is on",
+    errno.ECONNRESET: "the device dropped the connection",
 }
 
 
