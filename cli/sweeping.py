@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable
 from typing import Any
 
 from ..daemon.commands import close_valve
@@ -18,12 +19,18 @@ _QUIET_DAEMON_S = 30.0
 _CHECK_THE_VALVE = "run `crafti valve close` to be sure of the valve"
 
 
-def sweep_to_its_end(config: Config, request: dict[str, Any]) -> dict[str, Any]:
-    """The last `sweep` record."""
+Conclude = Callable[[dict[str, Any]], None]
+
+
+def sweep_to_its_end(config: Config, request: dict[str, Any], conclude: Conclude) -> None:
+    """`conclude` gets the last `sweep` record."""
     if daemon_is_running(config.data_dir):
         logging.disable()
-        return run_loop(_on_running_daemon(config, request))
-    return run_loop(_on_own_daemon(config, request))
+        conclude(run_loop(_on_running_daemon(config, request)))
+    else:
+        from .service import serve
+
+        serve(_on_own_daemon(config, request, conclude))
 
 
 async def _on_running_daemon(config: Config, request: dict[str, Any]) -> dict[str, Any]:
@@ -36,13 +43,17 @@ async def _on_running_daemon(config: Config, request: dict[str, Any]) -> dict[st
         return await _follow(config, request, stop)
 
 
-async def _on_own_daemon(config: Config, request: dict[str, Any]) -> dict[str, Any]:
+async def _on_own_daemon(config: Config, request: dict[str, Any], conclude: Conclude) -> None:
     from ..daemon.main import running
 
     warn("no daemon is running, so this command runs one until the sweep ends")
     async with running(config) as daemon:
-        await daemon.safety.listening.wait()
-        return await _follow(config, request, daemon.stop)
+        while not (daemon.safety.listening.is_set() and daemon.pipeline.acquiring.is_set()):
+            if daemon.stop.is_set():
+                raise CraftiError("stopped before the sweep began")
+            await asyncio.sleep(0.05)
+        ended = await _follow(config, request, daemon.stop)
+    conclude(ended)
 
 
 async def _follow(config: Config, request: dict[str, Any], stop: asyncio.Event) -> dict[str, Any]:

@@ -53,7 +53,6 @@ def measure(
     from ...daemon.config import load_config
     from ...daemon.config.quantities import parse_quantity
     from ...daemon.config.sweep import parse_percent
-    from ...daemon.config.valve import check_sweep
     from ..sweeping import sweep_to_its_end
 
     settings = load_config(config)
@@ -70,8 +69,8 @@ def measure(
         "name": name,
         "note": note,
     }
-    check_sweep(settings.valve, parsed(SweepRequest, request).plan(settings.sweep))
-    _conclude(sweep_to_its_end(settings, request), as_json)
+    parsed(SweepRequest, request).plan(settings)
+    sweep_to_its_end(settings, request, lambda sweep: _conclude(sweep, as_json))
 
 
 def _conclude(sweep: dict[str, Any], as_json: bool) -> None:

@@ -41,7 +41,7 @@ class Actions:
 
     async def start_sweep(self, request: SweepRequest) -> Answer:
         _, runner = self._require_valve()
-        run = await runner.start(request.plan(self._config.sweep), request.name, request.note)
+        run = await runner.start(request.plan(self._config), request.name, request.note)
         return Answer(True, "The sweep has started.", {"run": run})
 
     async def _stop_sweep(self, _: NoArguments) -> Answer:

@@ -5,8 +5,10 @@ from typing import Annotated, Any, TypeVar
 from pydantic import Field, StringConstraints, ValidationError
 
 from ...dsp import InputError
+from ..config import Config
 from ..config.quantities import Table
 from ..config.sweep import SweepConfig
+from ..config.valve import check_sweep
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, max_length=200)]
 Note = Annotated[str, StringConstraints(strip_whitespace=True, max_length=5000)]
@@ -39,7 +41,10 @@ class SweepRequest(RunText):
     pulse_times_s: tuple[Positive, ...] = Field(default=(), max_length=1000)
     lips: bool | None = None
 
-    def plan(self, configured: SweepConfig) -> SweepConfig:
+    def plan(self, config: Config) -> SweepConfig:
+        """`[sweep]` with these changes, held to the same limits."""
+        if config.valve is None:
+            raise InputError("a sweep needs a [valve]")
         changes: dict[str, Any] = {
             "precision": self.precision,
             "time_limit": self.time_limit_s,
@@ -48,7 +53,11 @@ class SweepRequest(RunText):
         if self.pressures_pa or self.pulse_times_s:
             changes |= {"pressures": self.pressures_pa, "pulse_times": self.pulse_times_s}
         given = {key: value for key, value in changes.items() if value is not None}
-        return configured.model_copy(update=given).checked()
+        plan = config.sweep.model_copy(update=given).checked()
+        check_sweep(config.valve, plan)
+        if plan.lips and not (config.lips and config.lips.ion):
+            raise InputError("a LIPS bracket needs the name of its ion under [lips]")
+        return plan
 
 
 def parsed(model: type[T], arguments: dict[str, Any]) -> T:

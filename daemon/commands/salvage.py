@@ -56,10 +56,11 @@ def _wiring(table: dict[str, Any], path: Path) -> ValveWiring:
     for key, spelled in (("kind", str.lower), ("output", str.upper)):
         if isinstance(keys.get(key), str):
             keys[key] = spelled(keys[key].strip())
+    invalid = {"port"} if keys.get("kind") in ("vat590", "dg645") and "port" not in keys else set()
     try:
-        return ValveWiring.model_validate(keys)
+        ValveWiring.model_validate(keys)
     except ValidationError as error:
-        invalid = {str(mistake["loc"][0]) for mistake in error.errors()}
+        invalid |= {str(mistake["loc"][0]) for mistake in error.errors()}
     if needed := sorted(invalid & {"kind", "port", "output"}):
         raise InputError(
             f"{path}: the valve was NOT closed: its {needed[0]} is missing or wrong. "

@@ -38,7 +38,7 @@ class SweepConfig(Table):
     # The change of pressure in a second below which it counts as settled.
     settled_drift: Percent = 0.02
     step_timeout: Duration = 120.0
-    # None brackets the sweep with LIPS if the config has a [lips] table.
+    # None brackets the sweep with LIPS if [lips] names an ion.
     lips: bool | None = None
 
     @model_validator(mode="after")

@@ -7,7 +7,6 @@ from typing import Any
 from ...dsp import CraftiError, InputError
 from ..config import Config
 from ..config.sweep import SweepConfig
-from ..config.valve import check_sweep
 from ..interlock import Interlock
 from ..recorder import Recorder
 from .sweep import Sweep
@@ -38,9 +37,6 @@ class SweepRunner:
         valve, lips = self._config.valve, self._config.lips
         assert valve is not None
         lips_ion = lips.ion if lips else None
-        check_sweep(valve, plan)
-        if plan.lips and not lips_ion:
-            raise InputError("a LIPS bracket needs the name of its ion under [lips]")
         if plan.pulse_times and self._interlock.control != "pulse":
             raise InputError("this valve has no pulse times: give pressures")
         permit = await self._permit()

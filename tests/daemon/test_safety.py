@@ -19,8 +19,8 @@ from crafti.daemon.safety import Safety
 from crafti.dsp import CraftiError
 from crafti.firmware_interfaces.simulator import TORR
 from tests.support.listening import listening
+from tests.support.rig import Rig
 from tests.support.servers import Mosquitto
-from tests.support.valve_rig import valve_rig
 from tests.support.waiting import eventually, free_port, wait_until
 
 TOO_HIGH = 3e-6 * TORR
@@ -30,6 +30,17 @@ TOO_HIGH = 3e-6 * TORR
 def broker(tmp_path_factory):
     with Mosquitto(tmp_path_factory.mktemp("broker")) as server:
         yield server.url
+
+
+def valve_rig(folder, broker, valve="vat590", **options):
+    """The instrument is named after the folder, so that tests can share a broker."""
+    rig = Rig(folder, name=folder.name, digitizer="folder", valve=valve, mqtt_url=broker, **options)
+    rig.chamber.time_constant_s = 0.1
+    return rig
+
+
+def orders_to_close(rig):
+    return list(rig.valve_server.requests).count(b"C:\r\n")
 
 
 @pytest.fixture
@@ -107,7 +118,7 @@ async def test_the_valve_closes_while_the_disk_is_stalled_and_the_trip_is_saved_
     async with guarding(rig):
         rig.chamber.settle_at(TOO_HIGH)
         for _ in range(2):
-            await eventually(lambda: rig.orders_to_close > 1)
+            await eventually(lambda: orders_to_close(rig) > 1)
             rig.valve.move(0.3)
             await eventually(lambda: rig.valve.closed)
         assert latch.read_latch(rig.config.data_dir) is None
@@ -153,7 +164,8 @@ async def test_every_way_out_closes_the_valve(rig, way_out):
 
 
 async def test_a_valve_that_refuses_raises_an_alarm_and_fails_the_exit(rig):
-    rig.path.write_text(rig.path.read_text().replace("[valve]", '[valve]\nclose_timeout = "0.3 s"'))
+    text = rig.config_path.read_text()
+    rig.config_path.write_text(text.replace("[valve]", '[valve]\nclose_timeout = "0.3 s"'))
 
     async def refuse():
         async with serving(rig) as (_, recorder, client):
@@ -165,7 +177,7 @@ async def test_a_valve_that_refuses_raises_an_alarm_and_fails_the_exit(rig):
 
     with pytest.raises(CraftiError, match="the valve may be open"):
         await refuse()
-    assert rig.orders_to_close > 2
+    assert orders_to_close(rig) > 2
 
 
 async def test_a_trip_outlasts_a_restart_and_no_command_but_reset_clears_it(rig):
