@@ -1,5 +1,6 @@
 """What the commands over `daemon.studies` share: options with units, and their output."""
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, overload
 
@@ -15,11 +16,12 @@ if TYPE_CHECKING:
 # The SI unit of each kind of option, and an example.
 _KINDS = {
     "area": ("m^2", "235 Å2"),
+    "decay": ("1/s", "12 /s"),
     "energy": ("J", "40 eV"),
     "field": ("T", "7 T"),
+    "frequency": ("Hz", "154.7 kHz"),
     "length": ("m", "5.1 cm"),
     "pressure": ("Pa", "3 Torr"),
-    "rate": ("Hz", "20 MHz"),
     "share": ("dimensionless", "0.5 %"),
     "speed": ("m/s", "12 km/s"),
     "temperature": ("K", "300 K"),
@@ -44,7 +46,7 @@ def quantity(option: str, text: str | None, kind: str, *, zero: bool = False) ->
     if text is None:
         return None
     try:
-        value = parse_quantity(text, *_KINDS[kind])
+        value = parse_quantity(_spelled_out(text, kind), *_KINDS[kind])
     except InputError as error:
         raise InputError(f"{option}: {error}") from None
     if not (1e-30 < value < 1e15 or (zero and value == 0)):
@@ -53,6 +55,15 @@ def quantity(option: str, text: str | None, kind: str, *, zero: bool = False) ->
         )
         raise InputError(f'{option}: {text!r} {problem}, such as "{_KINDS[kind][1]}"')
     return value
+
+
+def _spelled_out(text: str, kind: str) -> str:
+    """As people type them: a frequency without its Hz, A2 for Å2, and /s."""
+    if kind == "frequency" and text[-1:].isdigit():
+        return f"{text} Hz"
+    if kind == "decay":
+        return re.sub(r"(\s1)?\s*/\s*(m?s)\s*$", r" \2^-1", text)
+    return re.sub(r"A\^?[2²]\s*$", "Å2", text) if kind == "area" else text
 
 
 def present(

@@ -13,6 +13,7 @@ not_exponential | Not exponential | The decay is not one exponential. `crafti sh
 drifting | Frequency drifts | The frequency moves during the record, often from space charge.
 crowded | Crowded line | Another line lies close enough to affect this one. Isolate the ion.
 above_nyquist | Sampled too slowly | The ion's frequency is above half the sample rate. Sample faster.
+short_record | Short record | The record ends before the decay does, which widens the Lorentzian.
 rate_rounded | Sample rate rounded | The file's times have too few digits to fix the sample rate well.
 time_unit_assumed | Time unit assumed | The file does not say the unit of its times. Check the frequency.
 several_writes | Written in pieces | The file's pieces were joined, but they may be separate shots.
@@ -21,6 +22,7 @@ no_pressure | No pressure | No trustworthy gauge reading covers the time of this
 pressure_changing | Pressure changing | The pressure changed too fast to be paired with this transient.
 settling | Pressure settling | The pressure had not settled, so the shot was kept out of the fit.
 unjournaled | Not saved | The journal could not be written, so this result is not stored.
+sweep_cut_short | Sweep cut short | The sweep reached its time limit before the wanted precision.
 off | Gauge off | The gauge is switched off.
 under_range | Under range | The pressure is below the gauge's range.
 over_range | Over range | The pressure is above the gauge's range.
@@ -57,7 +59,7 @@ intercept_unknown | Intercept unknown | Collisions were assumed to cause at leas
 fraction_uncertain | Shares uncertain | The data barely fix each population's share. Average more shots.
 no_cross_section | No cross section | Cross sections need a config with the ion, and its pressure.
 wide_orbit | Wide orbit | The orbit passes 80% of the cell's radius, where ions are easily lost.
-crosstalk | Bursts overlap | The other bursts can change this ion's speed by over 2%. Use longer ones.
+crosstalk | Bursts overlap | The other bursts can change this ion's speed by over 5%. Use longer ones.
 short_burst | Short burst | The burst lasts under ten cycles. Lower the amplitude to lengthen it.
 near_threshold | Near the threshold | Some ions need 40 to 50 eV before every collision removes them.
 high_field | High field | The field heats the ions enough to move the cross section by 2%. Lower it.

@@ -72,7 +72,7 @@ def plan(
             raise InputError(f"--waveform {waveform} is another output too: give each its own file")
     level = quantity("--energy", energy, "energy") or quantity("--speed", speed, "speed")
     wish = Wish(shared, level, Mode(mode), quantity("--duration", duration, "time"), ion or ())
-    rate_hz = quantity("--rate", f"{rate} Hz" if rate[-1:].isdigit() else rate, "rate")
+    rate_hz = quantity("--rate", rate, "frequency")
     experiment = load_config(config)
     with naming(str(config)):
         planned = plan_ions(experiment, wish)

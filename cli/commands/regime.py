@@ -70,7 +70,7 @@ def regime(
     orbit = Orbit(
         ion_from_mz("the ion", mz, charge),
         find_gas(gas),
-        quantity("--ccs", ccs.replace("A2", "Å2").replace("A^2", "Å2"), "area"),
+        quantity("--ccs", ccs, "area"),
         field_t,
         quantity("--radius", radius, "length"),
         pressure_pa and number_density(pressure_pa, kelvin),

@@ -63,7 +63,7 @@ def _times(table: TextTable, scans: Scans) -> np.typing.NDArray[np.float64]:
             f"{table.path}: has no column arrival_time_us: add it, or give the time from one scan "
             'to the next, such as --pusher-period "70 us"'
         )
-    return np.arange(1, len(table) + 1) * scans.period_s
+    return np.arange(1, len(table) + 1, dtype=np.float64) * scans.period_s
 
 
 def peak_plot(arrivals: Arrivals, peak: Peak, caption: str) -> Plot:

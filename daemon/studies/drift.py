@@ -135,7 +135,7 @@ def _positive(table: TextTable, name: str) -> Floats:
     values = table.numbers(name)
     # Tubes for negative ions run at negative voltages.
     values = np.abs(values) if name == "voltage_v" and np.all(values < 0) else values
-    for row in np.flatnonzero(values <= 0):
+    for row in np.flatnonzero(values <= 0).tolist():
         raise InputError(
             f"{table.where(row)}: {name} must be above zero: correct or delete the row"
         )

@@ -81,9 +81,9 @@ def fit_energy_limit(
     curve = (level, rise, scale, float(x.min()))
     flags += ("falls_with_energy",) * (rise < 0)
     if room[-1] > 0 or low <= 0:
-        bounds = (low, None) if rise > 0 and low > 0 else (None, high if rise < 0 else None)
+        least, most = low if rise > 0 and low > 0 else None, high if rise < 0 else None
         return EnergyLimit(
-            None, None, *bounds, *curve, None, False, (*flags, "plateau_not_reached")
+            None, None, least, most, *curve, None, False, (*flags, "plateau_not_reached")
         )
 
     gaps = np.abs(rises * np.exp(-1 / _SCALES) / levels)

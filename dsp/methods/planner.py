@@ -13,7 +13,7 @@ from .waveform import Burst, Mode, drive, schedule
 # Further out, field errors and image charge move the frequency, and the cloud grazes the plates.
 WIDE_ORBIT = 0.8
 # The share of its speed that an ion may gain or lose from the other ions' bursts.
-CROSSTALK_LIMIT = 0.02
+CROSSTALK_LIMIT = 0.05
 
 
 class Equal(StrEnum):

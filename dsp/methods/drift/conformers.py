@@ -234,7 +234,7 @@ def _refine(model: _Model, data: Floats, sd: Floats, start: Floats) -> tuple[Flo
 
 
 def _on_peak(signal: Floats) -> NDArray[np.bool_]:
-    return signal >= 0.03 * signal.max()
+    return signal >= 0.03 * float(signal.max())
 
 
 def _variance(model: _Model, parameters: Floats, data: Floats, noise: float) -> Floats:
@@ -249,7 +249,7 @@ def _variance(model: _Model, parameters: Floats, data: Floats, noise: float) -> 
     for _ in range(6):
         weights = signal[used] / (gain * signal[used] + noise**2) ** 2
         gain = max(float(weights @ (squares - noise**2) / (weights @ signal[used])), 1e-24)
-    return gain * signal + noise**2
+    return np.asarray(gain * signal + noise**2)
 
 
 def _conformers(

@@ -145,4 +145,4 @@ def _has_outlier(x: Floats, residuals: Floats, slope: float) -> bool:
     own = float(np.max(residuals**2 / free))
     others = (residuals @ residuals - own) / (count - 3)
     limit = float(stdtrit(count - 3, 1 - 0.005 / count))
-    return bool(own > max(limit**2 * others, (1e-3 * slope * np.ptp(x)) ** 2))
+    return bool(own > limit**2 * others and own > (1e-3 * slope * np.ptp(x)) ** 2)

@@ -1,0 +1,104 @@
+"""`crafti energy`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...dsp import InputError
+from ..exports import CsvOption, Exports, ReportOption
+from ..output import JsonOption
+from ..series import RateOption, read_shots, take_all, warn_of_rejected
+from ..studies import present, quantity, with_unit
+from .ccs import CalibrationOption
+
+if TYPE_CHECKING:
+    from ...daemon.studies.limits import Point
+
+_COLUMNS = {
+    "ion": "ion",
+    "method": "method",
+    "reference": "reference",
+    "ccs_a2": "limit (Å²)",
+    "ccs_sd_a2": "±",
+    "ratio": "limiting ratio",
+    "ratio_sd": "±",
+    "tau_ev": "τ (eV)",
+    "points": "points",
+    "plateau_reached": "plateau",
+    "flags": "flags",
+}
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(energy)
+
+
+def energy(
+    table: Annotated[Path, typer.Argument(metavar="TABLE")],
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Read TABLE as `crafti ccs` does.")
+    ] = None,
+    reference: Annotated[
+        str | None, typer.Option(metavar="ION", help="The ion that ratios are taken to.")
+    ] = None,
+    calibration: CalibrationOption = None,
+    rate: RateOption = None,
+    min_energy: Annotated[str | None, with_unit("Leave out the points below this energy.")] = None,
+    report: ReportOption = None,
+    csv: CsvOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """The high-energy limit of cross sections and of their ratios.
+
+    With --config, TABLE is a series of widths or files at several excitations. Without, it has
+    energy_ev and either ccs_a2 or ratio.
+    """
+    from ...daemon.studies.energy import read_points, study_energy
+    from ...dsp.physics.constants import ELECTRON_VOLT
+    from ...firmware_interfaces.files.errors import naming
+
+    exports = Exports(report, csv, [table, config])
+    lowest_ev = (quantity("--min-energy", min_energy, "energy", zero=True) or 0.0) / ELECTRON_VOLT
+    if config is not None:
+        points = _analysed(table, config, reference, calibration or [], rate, exports)
+    elif reference or calibration or rate:
+        raise InputError("--reference, --calibration and --rate need --config as well")
+    else:
+        points = read_points(table)
+    with naming(str(table)):
+        findings = study_energy(points, lowest_ev * (1 - 1e-9))
+    facts = {"Table": table.name} | ({"Config": config.name} if config else {})
+    present(findings, _COLUMNS, exports, "High-energy limits", facts, as_json=as_json)
+
+
+def _analysed(
+    table_path: Path,
+    config_path: Path,
+    reference: str | None,
+    calibrations: list[Path],
+    rate: float | None,
+    exports: Exports,
+) -> "list[Point]":
+    """The cross section and the ratios at each excitation of a series."""
+    from ...daemon.analysis import Analysis
+    from ...daemon.calibrations import load_calibrations
+    from ...daemon.config import load_config
+    from ...daemon.offline.choices import with_argon_probe, with_calibrations
+    from ...daemon.offline.table import read_series
+
+    config = with_calibrations(load_config(config_path), calibrations, None)
+    if config.analyzer.kind != "icr":
+        raise InputError(
+            f"{config_path}: only an ICR's records carry their energy: leave --config out, and "
+            "give a table of energy_ev and ccs_a2"
+        )
+    table = read_series(table_path, config)
+    exports.spare(table.files)
+    if table.gas_column == "valve_ms":
+        config = with_argon_probe(config)
+    analysis = Analysis(config, load_calibrations(config), reference=reference, max_tracks=None)
+    shots = read_shots(table, config, rate, lorentzian=False, pair_rows=table.gas_column is None)
+    take_all(analysis, shots, config_path)
+    warn_of_rejected([*analysis.views(), *analysis.ratio_views()])
+    return [fields for _, fields in analysis.results()]

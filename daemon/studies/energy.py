@@ -1,0 +1,130 @@
+"""`crafti energy`: the high-energy limits of cross sections and ratios."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...dsp import InputError
+from ...dsp.methods.energy import EnergyLimit
+from ...firmware_interfaces.files import read_table
+from ..flags import explain_all
+from ..offline.table import positive_numbers
+from ..reports import Plot, Section, Series, Table, plus_minus
+from ..reports.budget import budget_table
+from .findings import Fields, Findings
+from .limits import Curve, Point, curve_of, is_point
+
+_NUMBERS = {
+    "ccs_a2": (
+        *("ccs_sd_a2", "ccs_low_a2", "ccs_high_a2", "ccs_systematic_a2"),
+        *(f"systematic_{name}_a2" for name in ("density", "temperature", "speed", "reference")),
+    ),
+    "ratio": ("ratio_sd", "ratio_low", "ratio_high", "ratio_systematic"),
+}
+_TEXTS = ("ion", "reference", "method", "gas", "convention", "density_source", "calibration")
+
+
+def read_points(path: Path) -> list[Point]:
+    """A table of values by energy, typed by hand or written by `crafti ccs` or `crafti ratio`."""
+    known = ("energy_ev", "flags", *_TEXTS, *_NUMBERS, *_NUMBERS["ccs_a2"], *_NUMBERS["ratio"])
+    table = read_table(path, known)
+    if "energy_ev" not in table:
+        raise InputError(
+            f"{path}: has no column energy_ev: add it, or give --config if this is a series of "
+            "widths or files with their excitations"
+        )
+    name = table.one_of(*_NUMBERS)
+    columns: dict[str, Sequence[object]] = {
+        "energy_ev": positive_numbers(table, "energy_ev"),
+        name: positive_numbers(table, name),
+        **{key: table.optional_numbers(key) for key in _NUMBERS[name]},
+        _NUMBERS[name][0]: positive_numbers(table, _NUMBERS[name][0]),
+        **{key: [text or None for text in table.texts(key)] for key in _TEXTS},
+        "flags": [text.split() for text in table.texts("flags")],
+    }
+    points = [{key: cells[row] for key, cells in columns.items()} for row in range(len(table))]
+    for row, point in enumerate(points):
+        if not is_point(point) and not point["flags"]:
+            raise InputError(f"{table.where(row)}: a cell is empty: fill it in, or delete the row")
+    return list(points)
+
+
+def study_energy(points: Sequence[Point], lowest_ev: float = 0.0) -> Findings:
+    """A row for each curve. One that cannot be fitted is noted, unless no other can."""
+    curves: dict[tuple[object, ...], list[Point]] = {}
+    for point in filter(is_point, points):
+        curves.setdefault(curve_of(point), []).append(point)
+    parts, notes = [], []
+    for own in curves.values():
+        used = [point for point in own if point["energy_ev"] >= lowest_ev]
+        try:
+            parts.append(_study(Curve(used), [point for point in own if point not in used]))
+        except InputError as error:
+            notes.append(f"{_title(own[0])}: {error}")
+    if not parts:
+        raise InputError(notes[0] if notes else "no row gives a value and its collision energy")
+    if lacking := sum(not is_point(point) for point in points):
+        notes.append(f"{lacking} of {len(points)} results have no value, and were left out")
+    return Findings.joined([*parts, Findings([], [], notes)])
+
+
+def _title(point: Point) -> str:
+    if "ratio" in point:
+        return f"{point.get('ion') or 'Ratio'} over {point.get('reference') or 'its reference'}"
+    by_standard = ", by internal standard" * (point.get("method") == "internal_standard")
+    return f"{point.get('ion') or 'Cross section'}{by_standard}"
+
+
+def _study(curve: Curve, left_out: Sequence[Point]) -> Findings:
+    if not curve.points:
+        raise InputError("no point lies above --min-energy: lower it")
+    fit = curve.fit()
+    row, key = curve.fields(fit), curve.key()
+    label, unit = ("Ratio", "") if key == "ratio" else ("Cross section (Å²)", "Å²")
+    points = Table({"energy_ev": "Energy (eV)", key: label}, curve.points, "Points")
+    section = Section(
+        _title(curve.points[0]),
+        "No limit" if fit.limit is None else plus_minus(fit.limit, fit.limit_sd, unit),
+        explain_all(row["flags"]),
+        row["message"],
+        [_plot(curve, fit, left_out, label)],
+        [budget_table(row), points] if unit and fit.limit else [points],
+        _facts(curve, row),
+    )
+    partial = curve.sd is None and np.any(curve.column(curve.key("_sd")) > 0)
+    note = f"{section.title}: some points have no error, so all are weighted alike"
+    return Findings([row], [section], [note] if partial else [])
+
+
+def _facts(curve: Curve, row: Fields) -> Fields:
+    facts = {
+        "95% interval, from": row[curve.key("_low")],
+        "95% interval, to": row[curve.key("_high")],
+        "τ (eV)": row["tau_ev"] and float(f"{row['tau_ev']:.3g}"),
+        "Gas": row["gas"],
+        "Speed convention": row["convention"],
+        "Density from": row["density_source"],
+        "Calibration": row["calibration"],
+    }
+    return {name: value for name, value in facts.items() if value is not None}
+
+
+def _plot(curve: Curve, fit: EnergyLimit, left_out: Sequence[Point], label: str) -> Plot:
+    energy, value, unused = curve.column("energy_ev"), curve.column(curve.key()), Curve(left_out)
+    smooth = np.linspace(energy.min(), 1.15 * energy.max(), 200)
+    series = [
+        Series("Measured", energy, value, sd=curve.sd),
+        Series("Fit", smooth, fit.curve(smooth), "line"),
+        Series(
+            "Left out", unused.column("energy_ev"), unused.column(curve.key()), "crosses", colour=5
+        ),
+    ]
+    if fit.limit is not None:
+        ends, level = smooth[[0, -1]], [fit.limit] * 2
+        series += [
+            Series("Limit", ends, level, "dashed", colour=2),
+            Series("", ends, level, "band", fit.limit_sd, colour=2),
+        ]
+    residuals = [Series("", energy, value - fit.curve(energy), sd=curve.sd)]
+    return Plot("Centre-of-mass energy (eV)", label, series, residuals)
