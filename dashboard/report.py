@@ -1,6 +1,6 @@
 """A run's report, from what the daemon recorded. Nothing is fitted again."""
 
-from ..daemon import reports
+from ..daemon.reports import ccs_report, render_report
 from . import words
 from .history import RunDetail
 from .instrument import Snapshot
@@ -23,5 +23,5 @@ def run_report(detail: RunDetail, instrument: Snapshot) -> str:
     }
     known = {name: value for name, value in facts.items() if value}
     rows = [*results, *detail.ratios]
-    report = reports.ccs_report(rows, fits, title=words.run_label(run), facts=known)
-    return reports.render_report(report)
+    report = ccs_report(rows, fits, title=words.run_label(run), facts=known)
+    return render_report(report)

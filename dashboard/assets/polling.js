@@ -9,6 +9,7 @@ window.crafti = window.crafti || {};
   const HIDDEN_EVERY_MS = 5000;
   const GIVE_UP_MS = 15000;
   const GONE_AFTER_MS = 5000;
+  const LONGEST_PRESS_MS = 4000;
 
   const digests = {};
   let build = null;
@@ -17,10 +18,13 @@ window.crafti = window.crafti || {};
   let failed = false;
   let wantedAgain = false;
   let timer = null;
+  let pressedAt = null;
 
   function apply(answer) {
     // After an upgrade or a change of config the layout itself differs.
     if (answer.build !== build) return location.reload();
+    // Redrawing under a pressed button would swallow the click, or break off a drag to zoom.
+    if (pressedAt !== null && Date.now() - pressedAt < LONGEST_PRESS_MS) return;
     const focused = document.activeElement?.dataset?.key;
     for (const [id, [digest, properties]] of Object.entries(answer.parts)) {
       digests[id] = digest;
@@ -87,6 +91,10 @@ window.crafti = window.crafti || {};
     build = layoutBuild;
     setInterval(showContact, 1000);
     document.addEventListener("visibilitychange", crafti.refresh);
+    addEventListener("pointerdown", () => (pressedAt = Date.now()), true);
+    for (const end of ["pointerup", "pointercancel", "contextmenu"]) {
+      addEventListener(end, () => (pressedAt = null), true);
+    }
     crafti.refresh();
   };
 })(window.crafti);

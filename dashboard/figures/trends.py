@@ -19,8 +19,10 @@ _FEW_SPANS = 30
 def over_time(style: Style, trend: Trend, quantity: str, revision: object) -> Figure | None:
     if not (traces := _traces(style, trend, quantity)):
         return None
+    # The same stretch of time for every quantity, so that their plots can be read together.
+    ends_ns = [ns for spans in trend.values() for ns in (spans[0].start_ns, spans[-1].last.time_ns)]
     return style.figure(
-        traces,
+        [*traces, _reaching([min(ends_ns), max(ends_ns)])],
         (revision, style.viewer.unit if quantity == "pressure" else None),
         xaxis=_time_axis(style),
         yaxis=_value_axis(style, quantity),
@@ -34,19 +36,19 @@ def history(
     upper, lower = _traces(style, trend, "ccs"), _traces(style, trend, "pressure")
     if not (upper or lower or style.viewer.zoom_ns):
         return None
-    ends = {
-        "x": [_ms(end) for end in ends_ns],
-        "y": [None] * len(ends_ns),
-        "mode": "lines",
-        "showlegend": False,
-    }
     return style.figure(
-        [*upper, *(trace | {"yaxis": "y2"} for trace in (*lower, ends))],
+        [*upper, *(trace | {"yaxis": "y2"} for trace in (*lower, _reaching(ends_ns)))],
         (revision, style.viewer.unit),
         xaxis=_time_axis(style) | {"anchor": "y2"},
         yaxis=_value_axis(style, "ccs") | {"domain": [0.54, 1]},
         yaxis2=_value_axis(style, "pressure") | {"domain": [0, 0.46] if upper else [0, 1]},
     )
+
+
+def _reaching(times_ns: Sequence[int]) -> Trace:
+    """Draws nothing, and widens the time axis."""
+    x = [_ms(time_ns) for time_ns in times_ns]
+    return {"x": x, "y": [None] * len(x), "mode": "lines", "showlegend": False}
 
 
 def _time_axis(style: Style) -> dict[str, Any]:

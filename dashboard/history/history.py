@@ -20,7 +20,7 @@ from .reader import Reader, extent_of, read_trend
 
 T = TypeVar("T")
 
-_MOST_ALARMS = 100
+_NEWEST = 100
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,10 @@ class History:
         reader, run = self._find(instrument, run_id)
         return read_trend(reader, *(zoom_ns or extent_of(reader, run, time.time_ns())), run_id)
 
-    def alarms(self, instrument: str) -> list[Fields]:
+    def newest(self, instrument: str, kind: str) -> list[Fields]:
         records = self._first(
             instrument,
-            lambda reader: reader.between("alarm", limit=_MOST_ALARMS, newest_first=True),
+            lambda reader: reader.between(kind, limit=_NEWEST, newest_first=True),
         )
         return [record.fields for record in records]
 

@@ -4,6 +4,7 @@ from dash import html
 
 from ...daemon.config import Config
 from ...daemon.records import Fields, parse_time
+from ...daemon.trends import finite
 from .. import words
 from .frame import presence_chip
 from .parts import (
@@ -24,6 +25,7 @@ from .parts import (
 from .scene import Scene
 
 _MOST_ALARMS = 50
+_MOST_REJECTED = 5
 _COUNTS = {
     "received": "Received",
     "fitted": "Fitted",
@@ -55,6 +57,7 @@ def layout(config: Config) -> list[Element]:
             html.Div(id="throughput", className="fades"),
             aside=hint(None, id="uptime"),
         ),
+        card("Skipped files", html.Div(id="rejected", className="scrolls"), id="rejected-card"),
         card("Delivery", html.Div(id="delivery", className="stack fades")),
         card("Instruments on the broker", html.Div(id="instruments", className="while-served")),
     ]
@@ -77,7 +80,10 @@ def parts(scene: Scene) -> Parts:
     if scene.config.dashboard.controls:
         tripped = scene.instrument.part("interlock").get("tripped")
         found["reset"] = {"hidden": not (scene.controls and tripped)}
+    rejected = _rejected(scene)
     return found | {
+        "rejected": {"children": table(["When", "Why"], rejected)},
+        "rejected-card": {"hidden": not rejected},
         "uptime": {"children": _uptime(scene)},
         "alarms": {"children": _active_alarms(scene), "hidden": not heard},
         "alarm-history": {"children": _alarm_history(scene)},
@@ -102,7 +108,7 @@ def _interlock(scene: Scene) -> Element:
         "State": "Tripped" if tripped else "Holding shut" if refusal else "Armed",
         "Valve": words.valve(valve),
         "Trips above": words.pressure(interlock.get("max_pressure_pa"), scene.viewer.unit),
-        "Watches": f"Gauge {interlock.get('gauge')}",
+        "Watches": f"Gauge “{interlock.get('gauge')}”",
     }
     tone: Tone | None = "bad" if tripped else "warn" if refusal else None
     detail = None
@@ -134,7 +140,7 @@ def _devices(scene: Scene) -> Element:
         text = str(device.get("state"))
         if text == "ok":
             return chip("Working", "good")
-        mild = text in ("waiting", "starting", "under_range")
+        mild = text in ("waiting", "starting", "connecting", "under_range")
         return chip(words.from_key(text), "warn" if mild else "bad")
 
     rows = [
@@ -160,6 +166,24 @@ def _throughput(scene: Scene) -> Element:
     )
 
 
+def _rejected(scene: Scene) -> list[list[Element]]:
+    name, zone = scene.viewer.instrument, scene.viewer.zone
+    stored = scene.recall("rejected", lambda: scene.history.newest(name, "rejected"), 10)
+    return [
+        [number(words.moment(it["time"], zone, seconds=True)), str(it.get("message"))]
+        for it in ([] if isinstance(stored, Blank) else stored[:_MOST_REJECTED])
+    ]
+
+
+def _bridge(status: Fields) -> str:
+    if status.get("backlog") is None:
+        return "No InfluxDB is configured: the journal holds the history."
+    silent_s = finite(status.get("bridge_silent_s"))
+    if silent_s is None:
+        return "The bridge to InfluxDB has not been heard. Start it with “crafti bridge”."
+    return f"The bridge to InfluxDB was last heard {words.duration(silent_s)} ago."
+
+
 def _delivery(scene: Scene) -> Element:
     status = scene.instrument.status
     backlog = status.get("backlog")
@@ -168,7 +192,7 @@ def _delivery(scene: Scene) -> Element:
         "Set aside": status.get("set_aside"),
         "Never delivered": status.get("lost"),
     }
-    shown = {"InfluxDB backlog": "not used" if backlog is None else words.count(backlog)}
+    shown = {"Backlog": words.count(backlog)}
     shown |= {label: words.count(count or 0) for label, count in losses.items()}
     rows = [
         [
@@ -180,6 +204,7 @@ def _delivery(scene: Scene) -> Element:
     ]
     return [
         facts(shown, {label: "warn" for label, count in losses.items() if count}),
+        hint(_bridge(status)),
         table(["Queue", "Waiting", "Dropped"], rows),
     ]
 
@@ -196,7 +221,8 @@ def _active_alarms(scene: Scene) -> list[Element]:
 
 
 def _alarm_history(scene: Scene) -> Element:
-    stored = scene.recall("alarms", lambda: scene.history.alarms(scene.viewer.instrument), 10)
+    name = scene.viewer.instrument
+    stored = scene.recall("alarms", lambda: scene.history.newest(name, "alarm"), 10)
     heard = [*([] if isinstance(stored, Blank) else stored), *scene.instrument.alarms]
     alarms = {(parse_time(alarm["time"]), str(alarm.get("name"))): alarm for alarm in heard}
     if not alarms:

@@ -2,13 +2,14 @@
 
 from dash import html
 
+from ...daemon.flags import label
 from ...daemon.reports import plus_minus
 from ...daemon.trends import finite
 from .. import words
 from ..figures import fits, transient, trends
-from ..flags import flag_words
+from ..figures.style import Figure
 from .parts import Blank, Element, Parts, drawn, plot
-from .readouts import readouts
+from .readouts import caveats, readouts
 from .scene import Scene
 
 
@@ -28,9 +29,13 @@ def parts(scene: Scene) -> Parts:
     instrument, style = scene.instrument, scene.style
     run = instrument.run
 
+    def shown(name: str, quantity: str, figure: Figure | Blank) -> Parts:
+        readings = instrument.latest(quantity).values()
+        return drawn(name, figure, fades=True, stale=all(it.stale for it in readings))
+
     def over_time(quantity: str, blank: Blank) -> Parts:
         figure = trends.over_time(style, instrument.trend, quantity, run and run.id)
-        return drawn(f"{quantity}-trend", figure or _unless_offline(scene, blank), fades=True)
+        return shown(f"{quantity}-trend", quantity, figure or _unless_offline(scene, blank))
 
     fit = fits.against_density(style, instrument.fits, run and run.id)
     return {
@@ -38,7 +43,7 @@ def parts(scene: Scene) -> Parts:
         **over_time("ccs", _why_no_result(scene)),
         "ccs-trend-hint": {"children": run and words.run_label(run)},
         **over_time("pressure", Blank("No pressure yet", "Health shows the state of each gauge.")),
-        **drawn("fit", fit or _unless_offline(scene, _why_no_result(scene)), fades=True),
+        **shown("fit", "ccs", fit or _unless_offline(scene, _why_no_result(scene))),
         "fit-hint": {"children": "band: ± 1 sd" if fit else None},
         **_transient(scene),
         **over_time("ratio", Blank("No ratio yet", "It needs both ions in one transient.")),
@@ -56,7 +61,7 @@ def _transient(scene: Scene) -> Parts:
     if trace and stale:
         decay = spectrum = f"{words.duration(trace.age_s)} old"
     elif doubts := sorted({flag for line in lines for flag in line.get("flags") or ()}):
-        decay = ", ".join(flag_words(flag)[0] for flag in doubts)
+        decay = ", ".join(map(label, doubts))
     elif lines:
         decay = "pale: measured · solid: fit"
     if not stale and len(lines) == 1 and (hertz := finite(lines[0].get("frequency_hz"))):
@@ -75,10 +80,7 @@ def _ratios(scene: Scene) -> str:
     for series, reading in scene.instrument.latest("ratio").items():
         fields = reading.fields
         value = plus_minus(finite(fields.get("ratio")), finite(fields.get("ratio_sd")))
-        doubts = [flag_words(flag)[0].lower() for flag in fields.get("flags") or ()]
-        doubts += [f"{words.duration(reading.age_s)} old"] if reading.stale else []
-        suffix = f" ({', '.join(doubts)})" if doubts else ""
-        texts.append(f"{words.series_label(series)} = {value}{suffix}")
+        texts.append(f"{words.series_label(series)} = {value}{caveats(reading)}")
     return " · ".join(texts)
 
 

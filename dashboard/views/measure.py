@@ -212,7 +212,7 @@ def _progress(scene: Scene, sweep: Fields) -> Element:
             "Valve": words.valve(scene.instrument.part("valve")),
             **shown,
             "Time": f"{elapsed} of {words.stopwatch(sweep.get('time_limit_s'))}",
-            "This wait ends within": words.stopwatch(sweep.get("deadline_s")),
+            "Gives up in": words.stopwatch(sweep.get("deadline_s")),
         }
     )
 

@@ -93,6 +93,7 @@ def number(text: str) -> Element:
 
 
 def plot(name: str, title: str, size: str = "", aside: Element = None) -> Element:
+    aside = hint(None, id=f"{name}-hint") if aside is None else aside
     graph = dcc.Graph(id=name, figure=_NO_FIGURE, config=_GRAPH_CONFIG, responsive=True)
     canvas = html.Div(
         [graph, html.Div(id=f"{name}-empty", className="empty")],
@@ -100,7 +101,7 @@ def plot(name: str, title: str, size: str = "", aside: Element = None) -> Elemen
         className="canvas blank",
     )
     return html.Section(
-        [html.Header([html.H2(title), aside or hint(None, id=f"{name}-hint")]), canvas],
+        [html.Header([html.H2(title), aside]), canvas],
         id=f"{name}-card",
         className=f"card plot {size}",
         **attributes(aria_label=title),

@@ -1,14 +1,15 @@
 """The large numbers, to be read from across the room."""
 
+import math
 from collections.abc import Sequence
 
 from dash import html
 
+from ...daemon.flags import explain, label
 from ...daemon.records import Fields, parse_time
 from ...daemon.reports import plus_minus
 from ...daemon.trends import Series, finite
 from .. import words
-from ..flags import flag_words
 from ..instrument import Reading
 from .parts import Element, attributes, chip, hint
 from .scene import Scene
@@ -44,15 +45,20 @@ def result_card(scene: Scene, result: Fields, colour: str) -> Element:
 
 
 def flag_chips(fields: Fields) -> list[Element]:
-    explained = map(flag_words, fields.get("flags") or ())
-    return [chip(text, "warn", explanation) for text, explanation in explained]
+    return [chip(label(flag), "warn", explain(flag)) for flag in fields.get("flags") or ()]
+
+
+def caveats(reading: Reading) -> str:
+    """What has to be said beside a value that has no card of its own."""
+    doubts = [label(flag).lower() for flag in reading.fields.get("flags") or ()]
+    doubts += [f"{words.duration(reading.age_s)} old"] if reading.stale else []
+    return f" ({', '.join(doubts)})" if doubts else ""
 
 
 def _ion_card(scene: Scene, ion: str, readings: Sequence[Reading]) -> Element:
     title = [_swatch(scene.style.colour(ion)), ion, html.Span("cross section", className="muted")]
     if not readings:
-        waiting = "Waiting for a transient with a pressure." if scene.is_live else "No value."
-        return _card(title, "ccs", _absent(), [hint(waiting)], _last_sweep(scene, ion))
+        return _card(title, "ccs", _absent(), _why_none(scene, ion), _last_sweep(scene, ion))
     best, *others = sorted(readings, key=_trust)
     figure = _cross_section(best.fields, "faded" if best.stale else "fades")
     also = [
@@ -60,8 +66,24 @@ def _ion_card(scene: Scene, ion: str, readings: Sequence[Reading]) -> Element:
         for other in others
         if other.fields.get("ccs_a2") and not other.stale
     ]
-    doubts = [*flag_chips(best.fields), *also, *_last_sweep(scene, ion)]
+    # The latest transient tells why a value has stopped coming.
+    doubts = flag_chips(_line_of(scene, ion)) if best.stale else []
+    doubts += [*flag_chips(best.fields), *also, *_last_sweep(scene, ion)]
     return _card(title, "ccs", figure, _about(best.fields), doubts, _age(best))
+
+
+def _line_of(scene: Scene, ion: str) -> Fields:
+    trace = scene.instrument.trace
+    lines = (trace.fields.get("lines") or ()) if trace and not trace.stale else ()
+    return next((line for line in lines if line.get("ion") == ion), {})
+
+
+def _why_none(scene: Scene, ion: str) -> list[Element]:
+    line = _line_of(scene, ion)
+    if decay := finite(line.get("decay_per_s")):
+        width = f"Linewidth {words.rounded(decay / math.pi)} Hz. Waiting for a steady pressure."
+        return [hint(width), *flag_chips(line)]
+    return flag_chips(line) or [hint("Waiting for a transient." if scene.is_live else "No value.")]
 
 
 def _trust(reading: Reading) -> tuple[bool, bool, bool, str]:
@@ -96,7 +118,12 @@ def _about(result: Fields) -> list[Element]:
         words.conditions(result),
         result.get("method") != "slope" and words.method(result),
     ]
-    return [hint(" · ".join(part for part in parts if part))]
+    notes = [hint(" · ".join(part for part in parts if part))]
+    if scaled := finite(result.get("ccs_drift_tube_a2")):
+        value = plus_minus(scaled, finite(result.get("ccs_drift_tube_sd_a2")), "Å²")
+        doubts = Reading({"flags": result.get("drift_tube_flags")}, 0.0, False)
+        notes.append(hint(f"On the drift-tube scale: {value}{caveats(doubts)}"))
+    return notes
 
 
 def _pressure_card(scene: Scene, readings: dict[Series, Reading]) -> Element:
@@ -129,11 +156,8 @@ def _pressure_card(scene: Scene, readings: dict[Series, Reading]) -> Element:
 
 
 def _other_pressure(series: Series, reading: Reading, unit: str) -> str:
-    fields = reading.fields
-    value = words.pressure(fields.get("pressure_pa"), unit)
-    doubts = [flag_words(flag)[0].lower() for flag in fields.get("flags") or ()]
-    doubts += [f"{words.duration(reading.age_s)} old"] if reading.stale else []
-    return f"{words.series_label(series)}: {value}" + (f" ({', '.join(doubts)})" if doubts else "")
+    value = words.pressure(reading.fields.get("pressure_pa"), unit)
+    return f"{words.series_label(series)}: {value}{caveats(reading)}"
 
 
 def _age(reading: Reading) -> Element:

@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 
 from dash import html
 
+from ...daemon import flags
 from ...daemon.config import Config
 from ...daemon.records import Fields, parse_time
 from ...daemon.runs import Run
@@ -162,20 +163,17 @@ def _row(scene: Scene, run: Run) -> list[Element]:
     )
     name = link(label, scene.address(runs=(run.id,)), f"run {run.id}", className="run-name")
     when = hint(f"{words.moment(run.started, scene.viewer.zone)} · {words.outcome(run)}")
-    results = [
-        html.Div(
-            [
-                hint(f"{result.get('ion')} "),
-                number(words.cross_section(result)),
-                html.Span(className="doubt", title="Flagged") if result.get("flags") else None,
-            ]
-        )
-        for result in run.results[:4]
-        if result.get("ccs_a2")
-    ]
+    results = [_brief(result) for result in run.results[:4] if result.get("ccs_a2")]
     if not run.ended:  # a value that keeps changing would redraw the list under the pointer
         results = [hint("in progress")]
     return [tick, html.Div([html.Div(name), when]), results or hint("none")]
+
+
+def _brief(result: Fields) -> Element:
+    doubts = ", ".join(map(flags.label, result.get("flags") or ()))
+    mark = html.Span(className="doubt", title=doubts, role="img") if doubts else None
+    value = html.Span([words.cross_section(result), mark], className="number")
+    return html.Div([hint(str(result.get("ion"))), value], className="brief")
 
 
 def _pager(scene: Scene, first: int, total: int) -> Element:
