@@ -17,16 +17,22 @@ from ..limits import MAX_LOADED_BYTES, checked_size
 from ..options import ReadOptions
 from ..timebase import TIME_UNIT_ASSUMED, rate_of, rate_without_unit
 
-# By version: the binary header's size, and where it gives the size of the wave's header and data.
-_HEADERS = {1: (8, 2), 2: (16, 2), 3: (20, 2), 5: (64, 4)}
-# igor2 keeps the state of a parse in objects that all its callers share.
+# By version: the binary header's length, where it lists the sizes of the sections that follow,
+# and where the wave's type and number of points stand.
+_HEADERS = {
+    1: (8, range(2, 6, 4), 8, 50),
+    2: (16, range(2, 10, 4), 16, 58),
+    3: (20, range(2, 14, 4), 20, 62),
+    5: (64, range(4, 64, 4), 80, 76),
+}
+# Older versions of igor2 keep the state of a parse in objects that threads share.
 _ONE_AT_A_TIME = threading.Lock()
 
 logging.getLogger("igor2").setLevel(logging.CRITICAL)
 
 
 def read(path: Path, options: ReadOptions) -> list[Channel]:
-    _check_sizes(read_head(path, 80), checked_size(path, MAX_LOADED_BYTES))
+    _check_sizes(read_head(path, 128), checked_size(path, MAX_LOADED_BYTES))
     with _ONE_AT_A_TIME, parsing("Igor wave"), path.open("rb") as file:
         wave = binarywave.load(file)["wave"]
         samples = np.asarray(wave["wData"])
@@ -46,10 +52,14 @@ def _check_sizes(head: bytes, size: int) -> None:
     version = int.from_bytes(head[:2], order)
     if version not in _HEADERS:
         raise InputError("is not an Igor binary wave of version 1, 2, 3 or 5: save it again")
-    header_bytes, at = _HEADERS[version]
-    promised = int.from_bytes(head[at : at + 4], order)
+    header_bytes, sections, type_at, points_at = _HEADERS[version]
+    promised = sum(int.from_bytes(head[at : at + 4], order) for at in sections)
     if promised > size - header_bytes:
         check_size(size - header_bytes, promised, "its header")
+    if int.from_bytes(head[points_at : points_at + 4], order) > size:
+        raise InputError("has more points in its header than bytes in all: it is damaged")
+    if head[type_at : type_at + 2] == b"\0\0":
+        raise InputError("is a text wave: save the wave that holds the samples")
 
 
 def _x_scaling(wave: dict[str, Any]) -> tuple[float, str]:
