@@ -23,7 +23,7 @@ from tests.support.waiting import wait_until
 
 WARM_UP = 0.3
 # The source stays at most this far ahead of the journal, so a busy machine drops nothing.
-AHEAD = 12
+AHEAD = 24
 KILLS = ["kill daemon", "kill bridge"]
 OTHER_FAULTS = [
     "kill broker",
@@ -62,11 +62,11 @@ class Soak:
         return latest[-1].fields["record"] + 1 if latest else 0
 
     def pace(self):
-        while not self.stopping.wait(0.01):
+        while not self.stopping.wait(0.025):
             done = max(self.newest(), max(self.cut_off, default=-1) + 1)
             self.station.stream.limit = min(done + AHEAD, self.transients)
             # An idle source looks again only after 50 ms, so it is slowed before it must stop.
-            self.station.stream.period_s = 0.0006 * max(self.station.stream.sent - done, 0)
+            self.station.stream.period_s = 0.0004 * max(self.station.stream.sent - done, 0)
 
     def advance_to(self, count):
         while (done := self.newest()) < count:

@@ -9,6 +9,8 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack, suppress
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import psutil
@@ -73,10 +75,25 @@ class Service(Process):
         return "READY=1" in self.heard()
 
     def memory_mb(self):
-        return psutil.Process(self.process.pid).memory_info().rss / 1e6
+        """Without the libraries' pages, which the system takes back when it likes."""
+        memory = psutil.Process(self.process.pid).memory_info()
+        return (memory.rss - memory.shared) / 1e6
 
     def cpu_s(self):
         return sum(psutil.Process(self.process.pid).cpu_times()[:2])
+
+
+class Loop:
+    """Plays a few shots over and over, since making one costs more than fitting it."""
+
+    def __init__(self, instrument):
+        self._shots = [instrument.shot() for _ in range(30)]
+        self._numbers = count()
+
+    def shot(self):
+        number = next(self._numbers)
+        shot = self._shots[number % len(self._shots)]
+        return replace(shot, header=replace(shot.header, record=number, time_ns=time.time_ns()))
 
 
 class Station:
@@ -95,7 +112,9 @@ class Station:
         self.gauge = stack.enter_context(SocketServer(gauge))
         digitizer = 'kind = "folder", path = "incoming", sample_rate = "1 MHz", settle = "200 ms"'
         if period_s is not None:
-            self.stream = stack.enter_context(StreamServer(self.instrument, period_s, limit=limit))
+            self.stream = stack.enter_context(
+                StreamServer(Loop(self.instrument), period_s, limit=limit)
+            )
             digitizer = f'kind = "stream", address = "{self.stream.address}"'
         frequency_hz = self.instrument.truth(self.instrument.ions[0]).motion.frequency_hz
         text = _INSTRUMENT.format(
