@@ -23,9 +23,11 @@ _RFC_3339 = re.compile(
 
 EXCITATION_KEYS = ("amplitude_v", "duration_us", "radius_mm")
 _TAG_KEYS = ("ion", "method")
+# By the first word of the kind.
 _MORE_TAG_KEYS = {
     "alarm": ("name",),
     "baseline": ("name",),
+    "energy": ("reference",),
     "pressure": ("source",),
     "ratio": ("reference",),
     "trend": ("quantity", "series"),

@@ -41,7 +41,7 @@ class Process:
             self.process = subprocess.Popen(
                 self.command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self.env
             )
-        wait_until(self._up, self.log.stem)
+        wait_until(self._up, self.log.stem, timeout=200)
 
     def kill(self):
         """kill -9"""
