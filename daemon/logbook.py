@@ -75,6 +75,8 @@ class Logbook:
         self._enter(Entry("run", time.time_ns(), run.fields(), run.id))
 
     def _unsummarised(self, kind: str, level: str) -> Iterator[tuple[int, Fields]]:
+        if kind not in self._journal.kinds(self.run.id):
+            return  # or the whole run would be searched
         after_seq = max((record.seq for record in self._journal.latest(level)), default=0)
         for record in self._journal.records(kind, run=self.run.id, after_seq=after_seq):
             yield record.time_ns, record.fields

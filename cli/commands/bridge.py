@@ -15,6 +15,10 @@ def bridge(
     config: Annotated[
         Path, typer.Argument(help="An instrument's config, or one with [mqtt] and [influxdb].")
     ],
+    resend: Annotated[
+        bool,
+        typer.Option("--resend", help="Also fetch what was confirmed before, for a new database."),
+    ] = False,
 ) -> None:
     """Carry every record from MQTT into InfluxDB, until stopped."""
     from ...daemon.config.bridge import load_bridge_config
@@ -24,6 +28,10 @@ def bridge(
 
     from ...daemon.bridge.service import Bridge
 
-    logging.basicConfig(format="crafti: %(message)s")
-    logging.getLogger("crafti").setLevel(logging.INFO)
-    run_until_stopped(Bridge(settings.influxdb, settings.mqtt, settings.data_dir).run())
+    log, handler = logging.getLogger("crafti"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("crafti: %(message)s"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    run_until_stopped(
+        Bridge(settings.influxdb, settings.mqtt, settings.data_dir, resend=resend).run()
+    )

@@ -41,6 +41,7 @@ class Progress:
     journal: str
     session: str
     online: bool = True
+    caught_up: bool = False
     # Queued here, or settled.
     held: Spans = field(default_factory=Spans)
     # Accepted by InfluxDB, set aside, or no longer in the journal.

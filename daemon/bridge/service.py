@@ -46,10 +46,20 @@ class Waiting(NamedTuple):
 
 
 class Bridge:
-    def __init__(self, influxdb: InfluxConfig, mqtt: MqttConfig | None, data_dir: Path) -> None:
+    """With `resend`, it asks for all that the journals hold, whether or not it was confirmed."""
+
+    def __init__(
+        self,
+        influxdb: InfluxConfig,
+        mqtt: MqttConfig | None,
+        data_dir: Path,
+        *,
+        resend: bool = False,
+    ) -> None:
         if mqtt:
             mqtt.require_readable()
         self._influxdb = influxdb
+        self._resend = resend
         self._link = MqttLink(lambda: find_broker(mqtt, data_dir))
         # Live points join on the right, where batches are taken; replayed ones on the left.
         self._queue: deque[Waiting] = deque()
@@ -101,8 +111,8 @@ class Bridge:
             if not progress or (progress.journal, progress.session) != (journal, session):
                 progress = self._progress[instrument] = Progress(journal, session)
                 log.info("carrying %r, journal %r", instrument, journal)
-            oldest, confirmed = count_in(status, "oldest_seq"), count_in(status, "confirmed_seq")
-            progress.settle(0, max((oldest or 1) - 1, confirmed or 0))
+            confirmed = 0 if self._resend else count_in(status, "confirmed_seq")
+            progress.settle(0, max((count_in(status, "oldest_seq") or 1) - 1, confirmed or 0))
             progress.announced_seq = count_in(status, "last_seq") or 0
         if progress:
             progress.online = status.get("online") is True
@@ -187,6 +197,12 @@ class Bridge:
         while True:
             for instrument, progress in self._progress.items():
                 self._confirm(instrument, progress)
+                if (
+                    not progress.caught_up
+                    and 0 < progress.expected_seq <= progress.settled.gap_free
+                ):
+                    progress.caught_up = True
+                    log.info("caught up with %r", instrument)
                 progress.expected_seq = progress.announced_seq
             await asyncio.sleep(_TICK_S)
 

@@ -50,6 +50,8 @@ class InfluxConfig(Table):
             raise InputError("ca_file has no effect unless the url starts with https://")
         if self.instruments == ():
             raise InputError("instruments is empty: name some, or leave it out to carry all")
+        if any(not name or set(name) & set("/+#") for name in self.instruments or ()):
+            raise InputError("instruments takes each one's name, which has none of / + #")
         return self
 
     @property

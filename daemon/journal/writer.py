@@ -38,6 +38,7 @@ class JournalWriter:
         self._stopping = threading.Event()
         self._confirmed_seq = 0
         self._forget_at = 0.0
+        self._epoch_s = time.time() - time.monotonic()
         self._busy_since: float | None = None
         self._threads = [
             threading.Thread(target=self._write, name="journal", daemon=True),
@@ -135,7 +136,8 @@ class JournalWriter:
         """One short step of retention. True if more is due."""
         if self._store is None:
             return False
-        cutoff_s = time.time() - self._config.max_age
+        # A clock that leaps ahead must not age the whole journal away.
+        cutoff_s = min(time.time(), self._epoch_s + time.monotonic()) - self._config.max_age
         try:
             self._store.confirm(self._confirmed_seq)
             if self._store.prune(cutoff_s, self._config.max_size, awaits_influx=self.awaits_influx):

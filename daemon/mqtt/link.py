@@ -158,6 +158,8 @@ class MqttLink:
                 await self._connect_once(self._find_broker())
             except CraftiError as error:
                 self._report(str(error))
+            except Exception as error:  # nothing else would ever connect again
+                self._report(f"the connection to the broker failed: {error!r}")
             if clock() - began > _LONGEST_RETRY_S:
                 backoff.reset()
             await asyncio.sleep(backoff.next_delay())

@@ -20,7 +20,8 @@ from .connection import Message
 log = logging.getLogger(__name__)
 
 BATCH_RECORDS = 500
-_BATCH_BYTES = 500_000
+# Some brokers drop the connection over a message above 128 kB.
+_BATCH_BYTES = 100_000
 
 
 class Replayer:

@@ -2,13 +2,16 @@ import asyncio
 import json
 import threading
 import time
+from contextlib import closing
 
 import pytest
 
+from crafti.daemon.config.journal import JournalConfig
 from crafti.daemon.journal import JournalReader, writer
 from crafti.daemon.journal.store import Store
 from crafti.daemon.lock import daemon_is_running
 from crafti.daemon.recorder import Recorder
+from crafti.daemon.records import Entry
 from crafti.dsp import CraftiError, InputError
 from tests.support.delivery import recording
 from tests.support.listening import listening
@@ -117,6 +120,24 @@ async def test_a_run_and_an_alarm_from_a_full_disk_s_time_are_journaled_afterwar
         recorder.record("linewidth", T0, {})
     async with recording(tmp_path, broker) as recorder:
         assert (recorder.run.name, [*recorder.alarms.active]) == ("in the dark", ["leak"])
+
+
+async def test_old_records_are_pruned_while_it_runs_but_not_by_a_clock_that_leaps(
+    tmp_path, broker, monkeypatch
+):
+    now_s = int(time.time())
+    with closing(Store(tmp_path)) as store:
+        for age_s in (100 * 86_400, 0):
+            store.append([Entry("linewidth", T0, {}, "earlier")], now_s - age_s)
+    async with recording(tmp_path, broker, journal=JournalConfig(max_age="30 days")) as recorder:
+        await eventually(lambda: recorder.writer.position.oldest_seq == 2)
+        monkeypatch.setattr(time, "time", lambda: now_s + 1e9)
+        passes, prune = [], Store.prune
+        monkeypatch.setattr(
+            Store, "prune", lambda *given, **more: passes.append(prune(*given, **more))
+        )
+        await eventually(lambda: passes)
+        assert recorder.writer.position.oldest_seq == 2
 
 
 async def test_a_stalled_disk_blocks_nothing_and_fills_only_a_bounded_queue(

@@ -43,9 +43,9 @@ async def recording(data_dir, broker, name="apex", status_every_s=0.1, **options
 
 
 @asynccontextmanager
-async def bridging(data_dir, broker, server, **influxdb):
+async def bridging(data_dir, broker, server, resend=False, **influxdb):
     options = influxdb or {"database": "crafti"}
-    bridge = Bridge(InfluxConfig(url=server.url, **options), _mqtt(broker), data_dir)
+    bridge = Bridge(InfluxConfig(url=server.url, **options), _mqtt(broker), data_dir, resend=resend)
     async with in_background(bridge.run()):
         yield bridge
 

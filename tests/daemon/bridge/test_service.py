@@ -38,6 +38,7 @@ def record_lines(recorder, count, start_ns=T0):
 
 
 def fill_journal(data_dir, count):
+    data_dir.mkdir(exist_ok=True)
     with closing(Store(data_dir)) as store:
         entries = [Entry("linewidth", T0 + n, {"ion": "NC8+"}, "old") for n in range(count)]
         store.append(entries, int(time.time()))
@@ -54,6 +55,21 @@ async def test_several_instruments_arrive_whole_and_apart(tmp_path, broker, infl
             for recorder in (apex, elit):
                 await all_confirmed(recorder)
                 assert stored_seqs(influx, recorder.name) == journaled_seqs(recorder.journal)
+
+
+async def test_resending_fills_a_new_database_with_the_chosen_instruments(tmp_path, broker, influx):
+    fill_journal(tmp_path / "a", 50)
+    with closing(Store(tmp_path / "a")) as store:
+        store.confirm(50)
+    chosen = {"database": "crafti", "instruments": ["apex"]}
+    async with (
+        recording(tmp_path / "a", broker, "apex") as apex,
+        recording(tmp_path / "b", broker, "elit"),
+        bridging(tmp_path, broker, influx, resend=True, **chosen),
+    ):
+        await all_confirmed(apex)
+    assert stored_seqs(influx, "apex") == journaled_seqs(apex.journal)
+    assert not stored_seqs(influx, "elit")
 
 
 async def test_it_works_through_the_embedded_broker(tmp_path, influx):
