@@ -38,7 +38,7 @@ class Estimates:
         self._changed: dict[Key, None] = {}
         self._newest_ns = 0
         self._problems: set[str] = set()
-        self.refit = Throttle(self._refit, _REFIT_EVERY_S)
+        self.refit = Throttle(self._refit, _REFIT_EVERY_S, delay_s=0.001)
         self.series = Throttle(self._show_series, _SERIES_EVERY_S, delay_s=0.01)
 
     async def carry_on(self) -> None:

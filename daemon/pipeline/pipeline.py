@@ -28,7 +28,7 @@ from .trace import line_trace
 
 log = logging.getLogger(__name__)
 
-_TRACE_EVERY_S = 0.25
+_TRACE_EVERY_S = 0.5
 _MOST_TRACES = 8
 _DRAIN_S = 2.0
 _RECORDS_AHEAD = 500

@@ -14,15 +14,13 @@ class Throttle:
     A request waits `delay_s` even when the action is due, to let more urgent work go first.
     """
 
-    def __init__(self, action: Callable[[], None], interval_s: float, delay_s: float = 0.0) -> None:
+    def __init__(self, action: Callable[[], None], interval_s: float, delay_s: float) -> None:
         self._action, self._interval_s, self._delay_s = action, interval_s, delay_s
         self._wanted = asyncio.Event()
         self._due_s = 0.0
 
     def request(self) -> None:
         self._wanted.set()
-        if not self._delay_s and time.monotonic() >= self._due_s:
-            self.flush()
 
     def flush(self) -> None:
         """Carry out a waiting request now."""
