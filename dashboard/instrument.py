@@ -10,7 +10,8 @@ from ..daemon.runs import Run
 from ..daemon.trends import FOLLOWED, Series, finite, series_of, span_of
 from .timeline import MOST_SERIES, Timeline, Trend
 
-KINDS = ("status", "trace", "series", "run", "alarm", *FOLLOWED)
+FINDINGS = ("shape", "populations", "energy_limit")
+KINDS = ("status", "trace", "series", "run", "alarm", *FOLLOWED, *FINDINGS)
 
 _MISSED_STATUSES = 5
 # A value is stale after this long, or after missing three of its usual turns if that is longer.
@@ -55,6 +56,7 @@ class Snapshot:
     fits: Sequence[Fields] = ()
     last_sweep: Run | None = None
     alarms: Sequence[Fields] = ()
+    findings: Sequence[Fields] = ()
     now_ns: int = 0
 
     @property
@@ -104,12 +106,15 @@ class Instrument:
         self._series: Fields = {}
         self._last_sweep: Run | None = None
         self._alarms: deque[Fields] = deque(maxlen=100)
+        self._findings: dict[tuple[str, ...], Fields] = {}
 
     def hear(self, kind: str, fields: dict[str, Any], now: Now, retained: bool = False) -> None:
         if kind == "status":
             self._hear_status(fields, now, retained)
         elif kind in FOLLOWED:
             self._hear_value(kind, fields)
+        elif kind in FINDINGS:
+            self._hear_finding(kind, fields)
         elif kind == "trace":
             time_ns = parse_time(fields.get("time"))
             if self._trace is None:
@@ -132,6 +137,9 @@ class Instrument:
             for span in spans:
                 self._timeline.add(series, span)
         for kind, fields in earlier.latest:
+            if kind in FINDINGS:
+                self._hear_finding(kind, fields)
+                continue
             time_ns = parse_time(fields["time"])
             known = self._streams.get(series_of(kind, fields))
             if known is None or known.time_ns < time_ns:
@@ -162,6 +170,7 @@ class Instrument:
             (self._series.get("series") or ()) if current else (),
             self._last_sweep,
             tuple(self._alarms),
+            tuple(self._findings.values()),
             now_ns,
         )
 
@@ -183,7 +192,7 @@ class Instrument:
 
     def _begin_run(self, run_id: str) -> None:
         self.run_id = run_id
-        self._timeline = Timeline()
+        self._timeline, self._findings = Timeline(), {}
         self._forget(
             series
             for series, stream in self._streams.items()
@@ -209,6 +218,12 @@ class Instrument:
             self._streams[series].advance(fields, time_ns)
         elif len(self._streams) < MOST_SERIES:
             self._streams[series] = _Stream(fields, time_ns)
+
+    def _hear_finding(self, kind: str, fields: Fields) -> None:
+        key = kind, *(str(fields.get(name)) for name in ("ion", "method", "reference"))
+        has_room = key in self._findings or len(self._findings) < MOST_SERIES
+        if has_room and fields.get("run") == self.run_id:
+            self._findings[key] = fields
 
     def _hear_run(self, run: Run) -> None:
         newest = self._last_sweep is None or run.started >= self._last_sweep.started

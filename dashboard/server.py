@@ -84,8 +84,9 @@ class Dashboard:
         self._stop.set()
         self._thread.join()
         server.task_dispatcher.shutdown(timeout=2)
-        for channel in list(self._channels.values()):
+        for channel in list(server.active_channels.values()):
             channel.handle_close()
+        server.close()
 
 
 def serve(

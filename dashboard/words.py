@@ -1,6 +1,7 @@
 """Numbers, times and keys as an operator reads them."""
 
 import math
+import re
 from datetime import datetime, tzinfo
 
 from ..daemon.records import Fields, parse_time
@@ -13,6 +14,7 @@ UNKNOWN = "–"
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_TORR = re.compile(r"\b(\d(?:\.\d+)?e-\d\d?) Torr\b", re.ASCII)
 _ACRONYMS = {"ccs": "CCS", "lips": "LIPS", "mqtt": "MQTT", "dsp": "DSP"}
 _DENSITY_SOURCES = {
     "gauge": "density by gauge",
@@ -45,18 +47,23 @@ def pressure(pascal: object, unit: str) -> str:
     return UNKNOWN if value is None else f"{in_unit(value, unit)} {unit}"
 
 
+def with_pressures_in(text: str, unit: str) -> str:
+    """The daemon writes its messages in Torr."""
+    return _TORR.sub(lambda found: pressure(float(found[1]) * PASCALS["Torr"], unit), text)
+
+
 def cross_section(result: Fields) -> str:
     return plus_minus(finite(result.get("ccs_a2")), finite(result.get("ccs_sd_a2")), "Å²")
 
 
-def conditions(result: Fields) -> str:
+def conditions(result: Fields) -> list[str]:
     energy = finite(result.get("energy_ev"))
     gas, source = result.get("gas"), result.get("density_source")
-    setting = (
-        (f"in {formula(gas)}" if gas else "") + (f" at {rounded(energy)} eV" if energy else "")
-    ).strip()
-    by = source and _DENSITY_SOURCES.get(source, f"density from {source}")
-    return " · ".join(filter(None, [setting, by]))
+    setting = (f"in {formula(gas)}" if gas else "") + (
+        f" at {rounded(energy)} eV" if energy else ""
+    )
+    basis = _DENSITY_SOURCES.get(source, f"density from {source}") if source else method(result)
+    return [setting.strip(), basis] if setting else [basis]
 
 
 def method(result: Fields) -> str:
@@ -111,7 +118,7 @@ def capital(text: str) -> str:
 
 
 def sentence(text: str) -> str:
-    text = capital(text.strip())
+    text = capital(re.sub(r"`([^`]*)`", r"“\1”", text.strip()))
     return text if text.endswith((".", "!", "?", "…")) else f"{text}."
 
 

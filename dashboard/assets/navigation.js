@@ -83,6 +83,7 @@ window.crafti = window.crafti || {};
     const choice = event.target.closest("[data-choose]");
     if (link && !(event.ctrlKey || event.metaKey || event.shiftKey)) {
       event.preventDefault();
+      crafti.reveal = link.dataset.reveal;
       go(link.href);
     } else if (choice) {
       const otherTheme = root.dataset.theme === "dark" ? "light" : "dark";

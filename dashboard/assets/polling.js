@@ -32,6 +32,13 @@ window.crafti = window.crafti || {};
     }
     document.title = answer.title;
     if (focused) requestAnimationFrame(() => restoreFocus(focused));
+    if (crafti.reveal && !wantedAgain) setTimeout(reveal, 100, crafti.reveal);
+  }
+
+  // On a phone, an opened run lies below the list.
+  function reveal(id) {
+    crafti.reveal = null;
+    document.getElementById(id).scrollIntoView({ block: "nearest" });
   }
 
   // Redrawing a list replaces its links, which would drop a keyboard user at the top of the page.
@@ -65,11 +72,11 @@ window.crafti = window.crafti || {};
     // A slow computer gets fewer updates, and so stays able to answer a click.
     const pause = document.hidden ? HIDDEN_EVERY_MS : Math.min(Math.max(EVERY_MS, tookMs), 2000);
     timer = setTimeout(crafti.refresh, wantedAgain ? 0 : failed ? 2000 : pause);
-    wantedAgain = false;
     if (answer) {
       answeredAt = Date.now();
       apply(answer);
     }
+    wantedAgain = false;
     showContact();
   };
 

@@ -2,12 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from ...daemon.records import Fields
 from ...daemon.runs import Run
-from ...daemon.trends import finite
+from ...daemon.trends import Series, finite
 from .. import words
 from .style import Figure, Style, Trace, as_text, hover
 
@@ -18,10 +18,12 @@ _LONGEST_LABEL = 14
 def by_run(style: Style, runs: Sequence[Run], revision: object) -> Figure | None:
     measured = [run for run in runs if any(result.get("ccs_a2") for result in run.results)]
     places = {run.id: place for place, run in enumerate(measured)}
-    if not (traces := _points(style, measured, lambda run, _: places[run.id])):
+    if not (traces := _points(style, measured, lambda run, _: places[run.id], 0.3)):
         return None
     labelled = measured[:: math.ceil(len(measured) / _MOST_LABELS)]
     labels: dict[str, Any] = {
+        "autorangeoptions": {"include": [-0.5, len(measured) - 0.5]},
+        "ticklabeloverflow": "allow",
         "tickvals": [places[run.id] for run in labelled],
         "ticktext": [as_text(_shortened(words.run_label(run))) for run in labelled],
     }
@@ -42,7 +44,7 @@ def difference(runs: Sequence[Run], run: Run, result: Fields) -> str:
         (other, earlier)
         for other in runs
         for earlier in other.results
-        if _kind(earlier) == _kind(result) and earlier.get("ccs_a2")
+        if kind_of(earlier) == kind_of(result) and earlier.get("ccs_a2")
     )
     first_run, first = next(same, (run, result))
     if first_run is run or not result.get("ccs_a2"):
@@ -53,37 +55,40 @@ def difference(runs: Sequence[Run], run: Run, result: Fields) -> str:
     return f"{text} ({abs(change) / sd:.1f} σ)" if sd else text
 
 
-def _kind(result: Fields) -> tuple[str, ...]:
+def kind_of(result: Fields) -> tuple[str, ...]:
     """Results in different gases, or under different conventions, are not one quantity."""
     return tuple(str(result.get(key) or "") for key in ("ion", "gas", "method", "convention"))
 
 
 def _points(
-    style: Style, runs: Sequence[Run], place: Callable[[Run, Fields], float | None]
+    style: Style,
+    runs: Sequence[Run],
+    place: Callable[[Run, Fields], float | None],
+    spread: float = 0.0,
 ) -> list[Trace]:
     groups: dict[tuple[str, ...], list[tuple[float, Run, Fields]]] = defaultdict(list)
     for run in runs:
         for result in run.results:
             if finite(result.get("ccs_a2")) and (x := place(run, result)) is not None:
-                groups[_kind(result)].append((x, run, result))
+                groups[kind_of(result)].append((x, run, result))
     traces = []
-    for kind, points in groups.items():
-        telling = [part for n, part in enumerate(kind) if n == 0 or len({k[n] for k in groups}) > 1]
-        name = ", ".join(telling[:1] + [part.replace("_", " ") for part in telling[1:]])
-        # The second kind of result for one ion takes a colour of its own.
-        first = next(other for other in groups if other[0] == kind[0]) == kind
-        style = style.knowing([key := kind[0] if first else name])
-        marker: dict[str, Any] = style.marker(key)
+    style = style.knowing(ion for ion, *_ in groups)
+    for order, (kind, points) in enumerate(groups.items()):
+        ion = kind[0]
+        variant = [other for other in groups if other[0] == ion].index(kind)
+        marker = style.marker(ion, variant=variant)
         marker["symbol"] = [
-            style.marker(key, hollow=bool(result.get("flags")))["symbol"] for *_, result in points
+            style.marker(ion, hollow=bool(result.get("flags")), variant=variant)["symbol"]
+            for *_, result in points
         ]
+        shift = spread * ((order + 0.5) / len(groups) - 0.5)
         traces.append(
             {
-                "x": [x for x, *_ in points],
+                "x": [x + shift for x, *_ in points],
                 "y": [result["ccs_a2"] for *_, result in points],
-                "error_y": style.error_bars(key, [it.get("ccs_sd_a2") for *_, it in points]),
+                "error_y": style.error_bars(ion, [it.get("ccs_sd_a2") for *_, it in points]),
                 "text": [_caption(run, result) for _, run, result in points],
-                "name": as_text(name),
+                "name": as_text(_name(kind, groups)),
                 "mode": "markers",
                 "marker": marker,
                 "hovertemplate": hover("%{text}"),
@@ -92,8 +97,17 @@ def _points(
     return traces
 
 
+def _name(kind: tuple[str, ...], kinds: Collection[tuple[str, ...]]) -> str:
+    """The ion, and whatever else tells its results apart from the others."""
+    ion, gas, method, convention = kind
+    gases, conventions = ({other[place] for other in kinds} for place in (1, 3))
+    name = words.series_label(Series("ccs", ion, method))
+    name += f" in {words.formula(gas)}" if len(gases) > 1 else ""
+    return name + (f", {convention} speed" if len(conventions) > 1 else "")
+
+
 def _caption(run: Run, result: Fields) -> str:
-    lines = words.run_label(run), words.cross_section(result), words.conditions(result)
+    lines = words.run_label(run), words.cross_section(result), *words.conditions(result)
     return "<br>".join(map(as_text, lines))
 
 

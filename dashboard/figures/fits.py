@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...daemon.records import Fields
+from ...daemon.trends import finite
 from ..words import power_of_ten
 from .style import Figure, Style, Trace, as_text, hover
 
@@ -39,7 +40,8 @@ def against_density(style: Style, views: Sequence[Fields], revision: object) -> 
         seen[ion] += 1
         name = ion if seen[ion] == 1 else f"{ion}, excitation {seen[ion]}"
         style = style.knowing([name])
-        traces += _traces(style, name, _levels(view, _CM3_PER_M3 * 10.0**exponent))
+        levels = _levels(view, _CM3_PER_M3 * 10.0**exponent)
+        traces += _traces(style, name, levels, finite(view.get("intercept_per_s")))
     density = f"Density ({power_of_ten(exponent)} cm⁻³)"
     zero = {"zeroline": True, "zerolinecolor": style.muted, "showgrid": False}
     return style.figure(
@@ -69,7 +71,9 @@ def _levels(view: Fields, unit_m3: float) -> list[_Level]:
     ]
 
 
-def _traces(style: Style, name: str, levels: Sequence[_Level]) -> list[Trace]:
+def _traces(
+    style: Style, name: str, levels: Sequence[_Level], intercept_per_s: float | None
+) -> list[Trace]:
     colour = style.colour(name)
     shared = {"name": as_text(name), "legendgroup": name, "showlegend": False}
     densities, fitted = [it.density for it in levels], [it.fitted for it in levels]
@@ -89,6 +93,8 @@ def _traces(style: Style, name: str, levels: Sequence[_Level]) -> list[Trace]:
         }
 
     line = {"x": densities, "y": fitted, "mode": "lines", "line": style.line(colour)}
+    if intercept_per_s is not None:
+        line |= {"x": [0.0, *densities], "y": [intercept_per_s / math.pi, *fitted]}
     cross = {"marker": {"symbol": "x-thin-open", "color": colour, "size": style.px(0.45)}}
     residuals = [level.width - level.fitted for level in used]
     return [

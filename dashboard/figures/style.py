@@ -16,6 +16,16 @@ _DARK = ("#56b4e9", "#f0a030", "#2cc79c", "#e394c0", "#e6dc55", "#9c9cf5")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "star")
 _FONT = 'Inter, "Segoe UI", system-ui, -apple-system, "Liberation Sans", sans-serif'
 
+_LEGEND = {
+    "orientation": "h",
+    "xref": "container",
+    "x": 0,
+    "y": 1,
+    "yanchor": "bottom",
+    "traceorder": "normal",
+    "bgcolor": "rgba(0,0,0,0)",
+}
+
 
 def as_text(name: object) -> str:
     """Plotly reads tags in labels. Escaped, a name stays a name."""
@@ -58,10 +68,12 @@ class Style:
 
     def colour(self, ion: object) -> str:
         palette = _DARK if self.viewer.dark else _LIGHT
-        return palette[self._place(ion) % len(palette)]
+        return palette[self.place(ion) % len(palette)]
 
-    def marker(self, ion: object, *, hollow: bool = False) -> dict[str, Any]:
-        symbol = _SYMBOLS[self._place(ion) % len(_SYMBOLS)] + ("-open" if hollow else "")
+    def marker(self, ion: object, *, hollow: bool = False, variant: int = 0) -> dict[str, Any]:
+        symbol = _SYMBOLS[(self.place(ion) + 3 * variant) % len(_SYMBOLS)] + (
+            "-open" if hollow else ""
+        )
         return {"color": self.colour(ion), "symbol": symbol, "size": self.px(0.48)}
 
     def line(self, colour: str, dash: str = "solid") -> dict[str, Any]:
@@ -89,8 +101,9 @@ class Style:
 
     def axis(self, title: str = "", **more: Any) -> dict[str, Any]:
         """Never give it a range: one that changes would undo the viewer's zoom."""
+        font = {"size": self.px(0.83)}
         return {
-            "title": {"text": title, "standoff": self.px(0.5), "font": {"size": self.px(0.83)}},
+            "title": {"text": title, "standoff": self.px(0.5), "font": font} if title else {},
             "gridcolor": self.rule,
             "zeroline": False,
             "automargin": True,
@@ -110,12 +123,12 @@ class Style:
             "plot_bgcolor": self.paper,
             "margin": {
                 "l": self.px(3.6),
-                "r": self.px(0.8),
+                "r": 30 if self.viewer.touch else self.px(0.8),
                 "t": self.px(1.9 if named > 1 else 0.8),
                 "b": self.px(1.8),
             },
             "showlegend": named > 1,
-            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+            "legend": _LEGEND,
             # On a touch screen a drag has to scroll the page; the plot's own buttons still zoom.
             "dragmode": False if self.viewer.touch else "zoom",
             "hovermode": "closest",
@@ -124,12 +137,17 @@ class Style:
                 "bordercolor": self.muted,
                 "font": font | {"color": self.ink},
             },
-            "modebar": {"bgcolor": self.paper, "color": self.muted, "activecolor": self.ink},
+            "modebar": {
+                "orientation": "v" if self.viewer.touch else "h",
+                "bgcolor": self.paper,
+                "color": self.muted,
+                "activecolor": self.ink,
+            },
             **axes,
         }
         return {"data": list(traces), "layout": layout}
 
-    def _place(self, ion: object) -> int:
+    def place(self, ion: object) -> int:
         return self.ions.index(str(ion)) if str(ion) in self.ions else len(self.ions)
 
 

@@ -11,7 +11,7 @@ from ..viewer import PASCALS
 from ..words import series_label
 from .style import Figure, Style, Trace, as_text, hover
 
-_GAUGE_DASHES = ("solid", "dash", "dashdot", "longdash")
+_DASHES = ("solid", "dash", "dashdot", "longdash")
 _SHORTEST_GAP_NS = 5 * 10**9
 _FEW_SPANS = 30
 
@@ -60,7 +60,7 @@ def _time_axis(style: Style) -> dict[str, Any]:
         {"dtickrange": [86_400_000, None], "value": "%-d %b"},
     ]
     return style.axis(
-        type="date", tickformatstops=formats, hoverformat="%-d %b %H:%M:%S", tickangle=0, nticks=7
+        type="date", tickformatstops=formats, hoverformat="%-d %b %H:%M:%S", tickangle=0, nticks=6
     )
 
 
@@ -74,17 +74,23 @@ def _value_axis(style: Style, quantity: str) -> dict[str, Any]:
 def _traces(style: Style, trend: Trend, quantity: str) -> list[Trace]:
     chosen = [series for series in trend if series.quantity == quantity and trend[series]]
     gauges = [series for series in chosen if series.method == "gauge"]
-    style = style.knowing(series.name for series in chosen if series not in gauges)
+    style = style.knowing(_ion_of(series) for series in chosen if series not in gauges)
+    chosen.sort(key=lambda it: (it not in gauges, style.place(_ion_of(it)), it.method != "slope"))
     traces: list[Trace] = []
     for series in chosen:
         if series in gauges:
-            dash = _GAUGE_DASHES[gauges.index(series) % len(_GAUGE_DASHES)]
+            dash = _DASHES[gauges.index(series) % len(_DASHES)]
             line = style.line(style.muted, dash)
         else:
-            dash = "dash" if series.method == "internal_standard" else "solid"
-            line = style.line(style.colour(series.name), dash)
+            of_ion = [other for other in chosen if _ion_of(other) == _ion_of(series)]
+            dash = _DASHES[of_ion.index(series) % len(_DASHES)]
+            line = style.line(style.colour(_ion_of(series)), dash)
         traces += _series_traces(style, series, trend[series], line)
     return traces
+
+
+def _ion_of(series: Series) -> str:
+    return series.name.rpartition(" / ")[0] if series.quantity == "ratio" else series.name
 
 
 def _series_traces(

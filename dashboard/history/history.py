@@ -13,7 +13,7 @@ from ...daemon.records import Fields
 from ...daemon.runs import Run
 from ...daemon.trends import FOLLOWED
 from ...dsp import CraftiError
-from ..instrument import Earlier
+from ..instrument import FINDINGS, Earlier
 from ..timeline import Trend
 from .influx import Influx, InfluxReader
 from .reader import Reader, extent_of, read_trend
@@ -39,6 +39,7 @@ class RunDetail:
     ratios: Sequence[Fields]
     # Each ion's decay rates against density. They are recorded when the run ends.
     fits: Sequence[Fields]
+    findings: Sequence[Fields]
 
 
 class History:
@@ -73,7 +74,8 @@ class History:
             return [record.fields for record in reader.latest(kind, run=run_id)]
 
         fits = [record.fields for record in reader.between("fit", run=run_id)]
-        return RunDetail(run, run.results or latest("ccs"), latest("ratio"), fits)
+        findings = [finding for kind in FINDINGS for finding in latest(kind)]
+        return RunDetail(run, run.results or latest("ccs"), latest("ratio"), fits, findings)
 
     def trend(self, instrument: str, since_ns: int, until_ns: int) -> Trend:
         return self._first(instrument, lambda reader: read_trend(reader, since_ns, until_ns))
@@ -96,7 +98,9 @@ class History:
     def earlier(self, instrument: str, run_id: str) -> Earlier:
         """The journal comes first here, since InfluxDB may lag behind it."""
         reader, run = self._find(instrument, run_id, self._stores(instrument)[::-1])
-        latest = [record for kind in FOLLOWED for record in reader.latest(kind, run=run_id)]
+        latest = [
+            record for kind in (*FOLLOWED, *FINDINGS) for record in reader.latest(kind, run=run_id)
+        ]
         since_ns, until_ns = extent_of(reader, run, time.time_ns())
         since_ns = min([since_ns, *(record.time_ns for record in latest)])
         sweeps = (past for past in reader.runs() if past.purpose == "sweep" and past.ended)

@@ -176,24 +176,24 @@ def _notices(scene: Scene) -> list[Element]:
     instrument = scene.instrument
     interlock, notices = instrument.part("interlock"), []
     alarms = list(instrument.status.get("alarms") or ())
-    if prompt := instrument.part("sweep").get("prompt"):
-        done = [control("Done", "confirm", "primary")] if scene.controls else []
-        notices.append(notice("info", "Your turn.", str(prompt), *done))
     if interlock.get("tripped"):
         alarms = [alarm for alarm in alarms if alarm.get("name") != "interlock"]
         notices.append(_trip(scene))
+    if prompt := instrument.part("sweep").get("prompt"):
+        done = [control("Done", "confirm", "primary")] if scene.controls else []
+        notices.append(notice("info", "Your turn.", scene.told(prompt), *done))
     if scene.viewer.view != "health":
         alarms.sort(key=lambda alarm: not str(alarm.get("name")).startswith("valve"))
         shown, more = alarms[:_MOST_ALARM_NOTICES], len(alarms) - _MOST_ALARM_NOTICES
         for alarm in shown:
-            text = words.sentence(str(alarm.get("message")))
+            text = scene.told(alarm.get("message"))
             rest = f" And {more} more under Health." if more > 0 and alarm is shown[-1] else ""
             notices.append(notice("bad", "Alarm.", text + rest))
     return notices
 
 
 def _trip(scene: Scene) -> Element:
-    reason = words.sentence(str(scene.instrument.part("interlock").get("reason")))
+    reason = scene.told(scene.instrument.part("interlock").get("reason"))
     manual = scene.instrument.part("valve").get("control") == "manual"
     text = reason + (" Close the leak valve by hand." if manual else "")
     review = link("Review", scene.address(view="health"), "review", className="button")

@@ -115,10 +115,10 @@ def _interlock(scene: Scene) -> Element:
     if tripped:
         since = words.moment(interlock.get("since"), scene.viewer.zone)
         how = "reset it here" if scene.controls else "run “crafti valve reset”"
-        reason = words.sentence(str(interlock.get("reason")))
-        detail = html.P(f"{since}: {reason} Find the cause, then {how}.")
+        reason = scene.told(interlock.get("reason"))
+        detail = html.P(f"{reason} That was on {since}. Find the cause, then {how}.")
     elif refusal:
-        detail = html.P(f"The valve may not open: {refusal}.")
+        detail = html.P(scene.told(f"The valve may not open: {refusal}"))
     return [facts(shown, {"State": tone}), detail]
 
 
@@ -127,7 +127,7 @@ def _devices(scene: Scene) -> Element:
 
     def detail(name: str, device: Fields) -> Element:
         if message := device.get("message"):
-            return words.sentence(str(message))
+            return scene.told(message)
         if device.get("role") == "valve":
             return words.valve(scene.instrument.part("valve"))
         if device.get("role") == "digitizer":
@@ -214,7 +214,7 @@ def _active_alarms(scene: Scene) -> list[Element]:
         notice(
             "bad",
             f"{words.from_key(str(alarm.get('name')))}.",
-            words.sentence(str(alarm.get("message"))),
+            scene.told(alarm.get("message")),
         )
         for alarm in scene.instrument.status.get("alarms") or ()
     ] or [html.Div(chip("None active", "good"))]
@@ -231,7 +231,7 @@ def _alarm_history(scene: Scene) -> Element:
         [
             number(words.moment(alarm["time"], scene.viewer.zone, seconds=True)),
             chip("Raised", "bad") if alarm.get("active") else chip("Cleared", "good"),
-            words.sentence(str(alarm.get("message") or alarm.get("name"))),
+            scene.told(alarm.get("message") or alarm.get("name")),
         ]
         for alarm in (alarms[key] for key in sorted(alarms, reverse=True)[:_MOST_ALARMS])
     ]

@@ -3,13 +3,12 @@
 from dash import html
 
 from ...daemon.flags import label
-from ...daemon.reports import plus_minus
 from ...daemon.trends import finite
 from .. import words
 from ..figures import fits, transient, trends
 from ..figures.style import Figure
 from .parts import Blank, Element, Parts, drawn, plot
-from .readouts import caveats, readouts
+from .readouts import readouts
 from .scene import Scene
 
 
@@ -17,17 +16,17 @@ def layout() -> list[Element]:
     plots = [
         plot("ccs-trend", "Cross section", "half"),
         plot("pressure-trend", "Pressure", "half"),
+        plot("ratio-trend", "Ratio to the standard", "half"),
         plot("fit", "Linewidth against density", "leads"),
         plot("envelope", "Latest decay"),
         plot("spectrum", "Latest spectrum"),
-        plot("ratio-trend", "Ratios to the standard", "full"),
     ]
-    return [html.Div(id="readouts", className="readouts"), html.Div(plots, className="plots")]
+    return [html.Div(id="readouts", className="readouts"), html.Div(plots, id="live-plots")]
 
 
 def parts(scene: Scene) -> Parts:
     instrument, style = scene.instrument, scene.style
-    run = instrument.run
+    run, has_ratios = instrument.run, bool(instrument.latest("ratio"))
 
     def shown(name: str, quantity: str, figure: Figure | Blank) -> Parts:
         readings = instrument.latest(quantity).values()
@@ -41,14 +40,14 @@ def parts(scene: Scene) -> Parts:
     return {
         "readouts": {"children": readouts(scene)},
         **over_time("ccs", _why_no_result(scene)),
-        "ccs-trend-hint": {"children": run and words.run_label(run)},
+        "ccs-trend-hint": {"children": run and f"{words.run_label(run)} · dotted: flagged"},
         **over_time("pressure", Blank("No pressure yet", "Health shows the state of each gauge.")),
         **shown("fit", "ccs", fit or _unless_offline(scene, _why_no_result(scene))),
         "fit-hint": {"children": "band: ± 1 sd" if fit else None},
         **_transient(scene),
         **over_time("ratio", Blank("No ratio yet", "It needs both ions in one transient.")),
-        "ratio-trend-card": {"hidden": not instrument.latest("ratio")},
-        "ratio-trend-hint": {"children": _ratios(scene)},
+        "ratio-trend-card": {"hidden": not has_ratios},
+        "live-plots": {"className": "plots" + " with-ratios" * has_ratios},
     }
 
 
@@ -73,15 +72,6 @@ def _transient(scene: Scene) -> Parts:
         "envelope-hint": {"children": decay},
         "spectrum-hint": {"children": spectrum},
     }
-
-
-def _ratios(scene: Scene) -> str:
-    texts = []
-    for series, reading in scene.instrument.latest("ratio").items():
-        fields = reading.fields
-        value = plus_minus(finite(fields.get("ratio")), finite(fields.get("ratio_sd")))
-        texts.append(f"{words.series_label(series)} = {value}{caveats(reading)}")
-    return " · ".join(texts)
 
 
 def _unless_offline(scene: Scene, blank: Blank) -> Blank:

@@ -8,6 +8,7 @@ from ...daemon.trends import finite
 from .. import words
 from ..figures import fits, trends
 from . import naming
+from .cards import result_cards
 from .parts import (
     Blank,
     Element,
@@ -23,7 +24,7 @@ from .parts import (
     notice,
     plot,
 )
-from .readouts import readouts, result_card
+from .readouts import readouts
 from .runs import downloads, outcome_chip
 from .scene import Scene
 
@@ -54,7 +55,7 @@ def layout(config: Config) -> list[Element]:
         html.Div(plots, className="plots"),
     ]
     columns = [html.Div(side, className="stack side"), html.Div(watching, className="stack")]
-    return [html.Div(columns, className="columns aside")]
+    return [html.Div(columns, id="measure-columns")]
 
 
 def _sweep_form(config: Config) -> Element:
@@ -80,6 +81,7 @@ def parts(scene: Scene) -> Parts:
     sweep = scene.instrument.part("sweep")
     running = bool(sweep) and not sweep.get("outcome")
     found: Parts = {
+        "measure-columns": {"className": "columns aside" + " running" * running},
         "measure-locked-card": {"hidden": scene.controls},
         "measure-locked": {"children": _why_locked(scene).element},
         **(_running(scene, sweep) if running else _finished(scene, sweep)),
@@ -90,7 +92,7 @@ def parts(scene: Scene) -> Parts:
             "sweep-form-card": {"hidden": not scene.controls},
             "current-card": {"hidden": not scene.controls},
             "sweep-fields": {"disabled": obstacle is not None},
-            "sweep-why-not": {"children": obstacle or "The valve closes when the sweep ends."},
+            "sweep-why-not": {"children": obstacle or _promise(scene)},
             "stop-sweep": {"hidden": not (running and scene.controls and scene.is_live)},
             **naming.parts("current", scene.instrument.run, scene.is_live),
         }
@@ -117,13 +119,19 @@ def _obstacle(scene: Scene, running: bool) -> str | None:
     return "A sweep is running." if running else None
 
 
+def _promise(scene: Scene) -> str:
+    if scene.instrument.part("valve").get("control") == "manual":
+        return "You will be asked to set the valve at each step."
+    return "The valve closes when the sweep ends."
+
+
 def _running(scene: Scene, sweep: Fields) -> Parts:
     instrument, style, run_id = scene.instrument, scene.style, sweep.get("run")
     phase = _PHASES.get(sweep.get("phase") or "")
     place = " · ".join(filter(None, [sweep.get("name"), phase, f"step {sweep.get('step')}"]))
-    doing = words.capital(str(sweep.get("reason") or sweep.get("state")))
+    doing = scene.told(sweep.get("reason") or sweep.get("state")).rstrip(".")
     heading = [hint(place), html.P(doing, className="headline fades")]
-    body = [_precision_meter(sweep), _progress(scene, sweep), *_warnings(sweep)]
+    body = [_precision_meter(sweep), _progress(scene, sweep), *_warnings(scene, sweep)]
     waiting = Blank("Nothing yet", "Points appear once the first pressure has settled.")
     fit = fits.against_density(style, instrument.fits, run_id)
     pressure = trends.over_time(style, instrument.trend, "pressure", run_id)
@@ -158,13 +166,13 @@ def _finished(scene: Scene, sweep: Fields) -> Parts:
         "Open in Runs", scene.address(view="runs", runs=(run.id,)), "open", className="button"
     )
     body = [
-        html.P(words.sentence(str(sweep["message"]))) if sweep.get("message") else None,
+        html.P(scene.told(sweep["message"])) if sweep.get("message") else None,
         _progress(scene, sweep) if sweep else None,
-        *_warnings(sweep),
+        *_warnings(scene, sweep),
         html.Div([*downloads(scene, run), opened], className="actions"),
     ]
     style = scene.style.knowing(result.get("ion") for result in run.results)
-    cards = [result_card(scene, result, style.colour(result.get("ion"))) for result in run.results]
+    cards = result_cards(style, run.results)
     detail = scene.recall(("detail", run.id), lambda: scene.history.detail(name, run.id))
     trend = scene.recall((run.id, None), lambda: scene.history.run_trend(name, run.id, None), 10)
     fit = detail if isinstance(detail, Blank) else fits.against_density(style, detail.fits, run.id)
@@ -217,6 +225,6 @@ def _progress(scene: Scene, sweep: Fields) -> Element:
     )
 
 
-def _warnings(sweep: Fields) -> list[Element]:
+def _warnings(scene: Scene, sweep: Fields) -> list[Element]:
     latest = (sweep.get("warnings") or [])[-3:]
-    return [notice("warn", "Note.", words.sentence(str(warning))) for warning in latest]
+    return [notice("warn", "Note.", scene.told(warning)) for warning in latest]

@@ -7,16 +7,15 @@ from urllib.parse import urlencode
 
 from dash import html
 
-from ...daemon import flags
 from ...daemon.config import Config
 from ...daemon.records import Fields, parse_time
 from ...daemon.runs import Run
 from .. import words
 from ..figures import comparison, fits, trends
 from ..figures.style import Figure, Style
-from ..history import RunList
 from ..viewer import PERIODS_S
 from . import naming
+from .cards import flag_chips, result_cards
 from .parts import (
     Blank,
     Element,
@@ -28,15 +27,12 @@ from .parts import (
     drawn,
     hint,
     link,
-    notice,
     number,
     plot,
     table,
 )
-from .readouts import flag_chips, result_card
+from .run_list import listing
 from .scene import Scene
-
-PAGE = 12
 
 _TONES: dict[str | None, Tone] = {
     "precise": "good",
@@ -49,7 +45,7 @@ _TONES: dict[str | None, Tone] = {
 
 
 def layout(config: Config) -> list[Element]:
-    listing = card("Runs", html.Div(id="run-list", className="stack"), aside=hint(None, id="store"))
+    index = card("Runs", html.Div(id="run-list", className="stack"), aside=hint(None, id="store"))
     chosen: list[Element] = [html.Div(id="run-summary", className="stack")]
     if config.dashboard.controls:
         editor = [html.Summary("Edit the name or the note"), naming.layout("past")]
@@ -64,8 +60,9 @@ def layout(config: Config) -> list[Element]:
         html.Section(chosen, id="run-card", className="card", hidden=True),
         html.Div(id="run-results", className="readouts compact", hidden=True),
         html.Div(plots, id="run-plots", className="plots"),
+        card("Findings", html.Div(id="findings", className="stack"), id="findings-card"),
     ]
-    columns = [html.Div(listing, className="stack"), html.Div(details, className="stack")]
+    columns = [html.Div(index, className="stack"), html.Div(details, className="stack")]
     return [html.Div(columns, className="columns listing")]
 
 
@@ -88,9 +85,10 @@ def parts(scene: Scene) -> Parts:
         shown |= naming.parts("past", editable, scene.is_live)
     return {
         "store": {"children": None if isinstance(found, Blank) else f"from {found.source}"},
-        "run-list": {"children": _listing(scene, found, runs)},
+        "run-list": {"children": listing(scene, found, runs)},
         "run-card": {"hidden": not chosen},
         "run-results": {"hidden": True},
+        "findings-card": {"hidden": True},
         "run-plots": {"className": f"plots {mode}"},
         "periods": {
             "children": [_period(scene, name) for name in PERIODS_S],
@@ -131,61 +129,6 @@ def _up_to_date(scene: Scene, run: Run) -> Run:
     return replace(current, results=live)
 
 
-def _listing(scene: Scene, found: RunList | Blank, runs: Sequence[Run]) -> list[Element]:
-    if isinstance(found, Blank):
-        return [found.element]
-    if not runs:
-        return [Blank("No runs yet", "The daemon starts one when it first runs.").element]
-    first = PAGE * min(scene.viewer.page, (len(runs) - 1) // PAGE)
-    headings = [html.Span("Compare", className="unseen"), "Run", "Result"]
-    missing = set(scene.viewer.runs) - {run.id for run in runs}
-    return [
-        found.problem
-        and notice("warn", "InfluxDB is out of reach.", words.sentence(found.problem)),
-        notice("warn", "Not on record:", ", ".join(sorted(missing))) if missing else None,
-        table(headings, [_row(scene, run) for run in runs[first : first + PAGE]]),
-        _pager(scene, first, len(runs)),
-    ]
-
-
-def _row(scene: Scene, run: Run) -> list[Element]:
-    chosen = scene.viewer.runs
-    ticked = run.id in chosen
-    toggled = tuple(other for other in chosen if other != run.id) if ticked else (*chosen, run.id)
-    label = words.run_label(run)
-    tick = link(
-        None,
-        scene.address(runs=toggled),
-        f"tick {run.id}",
-        className="tick on" if ticked else "tick",
-        role="checkbox",
-        **attributes(aria_checked=str(ticked).lower(), aria_label=f"Compare {label}"),
-    )
-    name = link(label, scene.address(runs=(run.id,)), f"run {run.id}", className="run-name")
-    when = hint(f"{words.moment(run.started, scene.viewer.zone)} · {words.outcome(run)}")
-    results = [_brief(result) for result in run.results[:4] if result.get("ccs_a2")]
-    if not run.ended:  # a value that keeps changing would redraw the list under the pointer
-        results = [hint("in progress")]
-    return [tick, html.Div([html.Div(name), when]), results or hint("none")]
-
-
-def _brief(result: Fields) -> Element:
-    doubts = ", ".join(map(flags.label, result.get("flags") or ()))
-    mark = html.Span(className="doubt", title=doubts, role="img") if doubts else None
-    value = html.Span([words.cross_section(result), mark], className="number")
-    return html.Div([hint(str(result.get("ion"))), value], className="brief")
-
-
-def _pager(scene: Scene, first: int, total: int) -> Element:
-    page = first // PAGE
-    steps = [("Newer", page - 1, page > 0), ("Older", page + 1, first + PAGE < total)]
-    links = [
-        link(text, scene.address(page=to), text, className="button") for text, to, ok in steps if ok
-    ]
-    place = f"{first + 1}–{min(first + PAGE, total)} of {total}. " if links else ""
-    return html.Div([hint(f"{place}Tick several to compare."), *links], className="actions pager")
-
-
 def _period(scene: Scene, name: str) -> Element:
     address = scene.address(period=name)
     return link(name.title(), address, f"period {name}", name == scene.viewer.period)
@@ -221,13 +164,14 @@ def _one(scene: Scene, style: Style, run: Run) -> Parts:
         10,
     )
     results: Sequence[Fields] = run.results
-    fit = None
+    fit, findings = None, []
     if not isinstance(detail, Blank):
         results = results or detail.results
+        findings = [_finding(finding) for finding in detail.findings]
         current = scene.instrument.run
         views = scene.instrument.fits if current and current.id == run.id else detail.fits
         fit = fits.against_density(style, views, run.id)
-    cards = [result_card(scene, result, style.colour(result.get("ion"))) for result in results]
+    cards = result_cards(style, results)
     nothing = Blank("Nothing on record", "This run had no values, or retention has removed them.")
     no_fit = (
         detail if isinstance(detail, Blank) else Blank("No fit", "It needs ions and a pressure.")
@@ -236,9 +180,17 @@ def _one(scene: Scene, style: Style, run: Run) -> Parts:
     return {
         "run-summary": {"children": _summary(scene, run)},
         "run-results": {"children": cards, "hidden": not cards},
+        "findings": {"children": findings},
+        "findings-card": {"hidden": not findings},
         **drawn("history", figure or nothing),
         **drawn("run-fit", fit or no_fit),
     }
+
+
+def _finding(finding: Fields) -> Element:
+    return html.P(
+        [html.B(str(finding.get("ion"))), " ", words.sentence(str(finding.get("message")))]
+    )
 
 
 def _summary(scene: Scene, run: Run) -> list[Element]:
@@ -256,23 +208,23 @@ def _summary(scene: Scene, run: Run) -> list[Element]:
 
 def _several(scene: Scene, style: Style, runs: Sequence[Run]) -> Parts:
     oldest_first = runs[::-1]
+    pairs = [(run, result) for run in oldest_first for result in run.results]
     rows = [
         [
             words.run_label(run),
             str(result.get("ion")),
             number(words.cross_section(result)),
             number(comparison.difference(oldest_first, run, result)),
-            words.conditions(result),
+            ", ".join(words.conditions(result)),
             html.Div(flag_chips(result), className="chips"),
         ]
-        for run in oldest_first
-        for result in run.results
+        for run, result in sorted(pairs, key=lambda pair: comparison.kind_of(pair[1]))
     ]
     headings = ["Run", "Ion", "Cross section", "Against the first", "Conditions", "Flags"]
     title = html.P(f"{len(runs)} runs", className="headline")
     summary = [
         html.Div([title, _close(scene)], className="heading"),
-        html.Div(table(headings, rows), className="scrolls"),
+        html.Div(table(headings, rows), className="scrolls", tabIndex=0),
     ]
     return {"run-summary": {"children": summary}, **_compared(style, runs, "ticked runs")}
 

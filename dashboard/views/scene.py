@@ -11,7 +11,7 @@ from ..figures.style import Style
 from ..history import History
 from ..instrument import Snapshot
 from ..viewer import Viewer
-from ..words import sentence
+from ..words import sentence, with_pressures_in
 from .parts import Blank
 
 T = TypeVar("T")
@@ -46,7 +46,12 @@ class Scene:
 
     @property
     def style(self) -> Style:
-        return Style(self.viewer).knowing(self.instrument.status.get("ions") or ())
+        configured = self.config.ions if self.is_own else ()
+        return Style(self.viewer).knowing(self.instrument.status.get("ions", configured) or ())
+
+    def told(self, message: object) -> str:
+        """A message of the daemon's as a sentence, in the viewer's unit of pressure."""
+        return sentence(with_pressures_in(str(message), self.viewer.unit))
 
     def address(self, **changes: Any) -> str:
         return replace(self.viewer, **changes).address
