@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable
 from functools import partial
 from pathlib import Path
 
@@ -65,11 +65,11 @@ class FolderDigitizer:
                 names = await worker.call(self._scan)
                 resume = time.monotonic() + (time.monotonic() - started) / _SCAN_SHARE
                 items = (item for name in names for item in self._watch.take(name))
-                while names and (item := await worker.call(partial(_next, items))):
+                while names and (item := await worker.call(partial(next, items, None))):
                     yield item
                 await asyncio.sleep(max(self._poll_s, min(resume - time.monotonic(), 30)))
         finally:
-            await worker.finish(lambda: None, within_s=1)
+            await worker.finish(self._watch.close, within_s=1)
 
     def _scan(self) -> list[str]:
         try:
@@ -84,7 +84,3 @@ class FolderDigitizer:
         if isinstance(error, FileNotFoundError):
             return f"there is no folder {display(self._path)}: create it, or mount its share"
         return f"cannot list {display(self._path)}: {error.strerror}"
-
-
-def _next(items: Iterator[Chunk | Rejected]) -> Chunk | Rejected | None:
-    return next(items, None)

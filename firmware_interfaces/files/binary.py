@@ -28,17 +28,20 @@ class BinaryRecords:
         self._window: tuple[int, bytes | mmap.mmap] = (0, b"")
 
     def __call__(self, index: int) -> NDArray[Any]:
-        size = self._length * self._dtype.itemsize
-        start = self._offset + index * size
+        return self.part(index, 0, self._length)
+
+    def part(self, index: int, first: int, count: int) -> NDArray[Any]:
+        size = count * self._dtype.itemsize
+        start = self._offset + (index * self._length + first) * self._dtype.itemsize
         if not self._mapped:
-            return self._copy(start)
+            return self._copy(start, count)
         base, window = self._window
         if not base <= start <= base + len(window) - size:
             try:
                 base, window = self._window = self._map(start, size)
             except (OSError, ValueError):  # not every file system can map
-                return self._copy(start)
-        return np.frombuffer(window, self._dtype, self._length, start - base)
+                return self._copy(start, count)
+        return np.frombuffer(window, self._dtype, count, start - base)
 
     def _map(self, start: int, size: int) -> tuple[int, mmap.mmap]:
         base = start - start % mmap.ALLOCATIONGRANULARITY
@@ -46,8 +49,8 @@ class BinaryRecords:
             end = max(start + size, min(start + _WINDOW_BYTES, file.seek(0, 2)))
             return base, mmap.mmap(file.fileno(), end - base, access=mmap.ACCESS_READ, offset=base)
 
-    def _copy(self, start: int) -> NDArray[Any]:
-        samples = np.empty(self._length, self._dtype)
+    def _copy(self, start: int, count: int) -> NDArray[Any]:
+        samples = np.empty(count, self._dtype)
         with self._path.open("rb") as file:
             file.seek(start)
             if file.readinto(samples.view(np.uint8).data) != samples.nbytes:

@@ -43,7 +43,7 @@ def may_grow(path: Path, records: TransientFile) -> bool:
     if not tail.strip(b"\0"):
         return True
     if records.format == "bruker":
-        return data_file(path).name == "ser" and records[-1].header.time_ns is None
+        return data_file(path).name == "ser" and next(records.chunks(-1)).header.time_ns is None
     return records.format in _NO_DECLARED_LENGTH
 
 

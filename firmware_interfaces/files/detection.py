@@ -16,14 +16,14 @@ from .text.decoding import encoding_of
 
 Reader = Callable[[Path, ReadOptions], list[Channel]]
 
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _BY_MAGIC = {
     b"\x93NUMPY": "npy",
     b"MIDAS Data File": "midas",
     b"ICR-2LS Data File": "icr2ls",
     b"GS V.": "gage",
     b"TDSm": "tdms",
-    b"\x89HDF\r\n\x1a\n": "hdf5",
-    b"MATLAB 7.3": "hdf5",
+    _HDF5_MAGIC: "hdf5",
     b"MATLAB 5.0": "matlab",
     SAVED_MAGIC: "saved",
 }
@@ -55,6 +55,8 @@ def format_of(path: Path, options: ReadOptions) -> str:
     head, suffix = read_head(path, 4096), path.suffix.lower()
     if options.dtype is not None and suffix == ".bin":
         return "raw"
+    if head.startswith(_HDF5_MAGIC, 512):  # after MATLAB's own header
+        return "hdf5"
     for magic, name in _BY_MAGIC.items():
         if head.startswith(magic):
             return name

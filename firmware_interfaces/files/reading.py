@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...dsp import InputError
-from ..transients import Transient, TransientHeader
+from ..transients import Chunk, Transient, TransientHeader
+from .binary import BinaryRecords
 from .channels import Channel, check_sample_type
 from .detection import format_of, reader_for
 from .errors import naming
@@ -24,6 +25,7 @@ from .timebase import GIVE_RATE
 
 # Far past any unit of voltage or count, and far enough from overflow for sums of squares.
 _LARGEST_SAMPLE = 1e15
+_CHUNK_SAMPLES = 2**20
 
 
 class TransientFile:
@@ -43,29 +45,48 @@ class TransientFile:
         return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, record: int) -> Transient:
+        whole = next(self.chunks(record, MAX_RECORD_SAMPLES))
+        return Transient(whole.header, whole.samples)
+
+    def chunks(self, record: int, most: int = _CHUNK_SAMPLES) -> Iterator[Chunk]:
+        """A record in pieces of at most `most` samples, so that a long one need not be in memory."""
         record = range(len(self))[record]
         at = bisect_right(self._starts, record) - 1
         channel, index = self._channels[at], record - self._starts[at]
         source = f"{self.source} [{channel.name}]" if self._several_signals else self.source
+        header = None
         with naming(f"{source}: record {record}" if len(self) > 1 else source):
-            stored = channel.load(index)
-            samples = _checked(stored)
-        calibration = channel.calibration
-        header = TransientHeader(
-            source,
-            channel.sample_rate_hz or math.nan,
-            channel.length,
-            record,
-            channel.times_ns[index] if index < len(channel.times_ns) else None,
-            channel.clip_limits or _range_of(stored.dtype),
-            calibration.mz_of if calibration else None,
-            calibration.frequency_of if calibration else None,
-            channel.amplitude_v,
-            channel.duration_s,
-            channel.radius_m,
-            flags=channel.flags,
-        )
-        return Transient(header, samples)
+            for offset, stored in _pieces(channel, index, most):
+                header = header or _header(channel, index, source, record, stored.dtype)
+                yield Chunk(header, offset, _checked(stored, offset))
+
+
+def _pieces(channel: Channel, index: int, most: int) -> Iterator[tuple[int, NDArray[Any]]]:
+    offsets = range(0, channel.length, most)
+    if isinstance(load := channel.load, BinaryRecords):
+        return ((at, load.part(index, at, min(most, channel.length - at))) for at in offsets)
+    whole = load(index)
+    return ((at, whole[at : at + most]) for at in offsets)
+
+
+def _header(
+    channel: Channel, index: int, source: str, record: int, dtype: np.dtype[Any]
+) -> TransientHeader:
+    calibration = channel.calibration
+    return TransientHeader(
+        source,
+        channel.sample_rate_hz or math.nan,
+        channel.length,
+        record,
+        channel.times_ns[index] if index < len(channel.times_ns) else None,
+        channel.clip_limits or _range_of(dtype),
+        calibration.mz_of if calibration else None,
+        calibration.frequency_of if calibration else None,
+        channel.amplitude_v,
+        channel.duration_s,
+        channel.radius_m,
+        flags=channel.flags,
+    )
 
 
 def read_transients(
@@ -111,7 +132,7 @@ def _cut(channel: Channel, length: int) -> Channel:
     )
 
 
-def _checked(samples: NDArray[Any]) -> NDArray[Any]:
+def _checked(samples: NDArray[Any], offset: int) -> NDArray[Any]:
     """The same array if it can be used as it is, which all but odd types and strides can."""
     check_sample_type(samples.dtype)
     odd_size = samples.dtype.itemsize not in ((4, 8) if samples.dtype.kind == "f" else (1, 2, 4))
@@ -124,8 +145,8 @@ def _checked(samples: NDArray[Any]) -> NDArray[Any]:
         bad = np.flatnonzero(~(np.abs(samples) < _LARGEST_SAMPLE))
     if len(bad):
         raise InputError(
-            f"sample {bad[0] + 1:,} is {samples[bad[0]]:g}, and {len(bad):,} in all are NaN, "
-            "infinite or absurdly large: the digitizer was over range, or the file is damaged"
+            f"sample {offset + bad[0] + 1:,} is {str(samples[bad[0]]).replace('nan', 'NaN')}, not a "
+            "measurement: the digitizer was over range, or the file is damaged"
         )
     return samples
 

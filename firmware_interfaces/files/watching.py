@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...dsp import InputError
-from ..transients import Chunk, Rejected
+from ..transients import Chunk, Rejected, TransientHeader
 from .completeness import Stamp, data_file, ends_of, is_open_for_writing, may_grow, stamp_of
+from .detection import format_of
 from .errors import UnreadableError, naming
 from .limits import display
 from .listing import is_ignored, natural_order
 from .options import ReadOptions
 from .reading import TransientFile, read_transients
+from .trial import RISKY_FORMATS, Trial
 
 NO_TIME = "no_time"
 
@@ -59,6 +61,10 @@ class FolderWatch:
         self._finished: set[int] = set()
         # Receipts that may still be on their way to the journal.
         self._recent: dict[str, None] = {}
+        self._trial = Trial()
+
+    def close(self) -> None:
+        self._trial.close()
 
     def scan(self) -> list[str]:
         """The names that have stopped changing, oldest first."""
@@ -108,6 +114,10 @@ class FolderWatch:
             return
         if whole and self._left(waiting, _OPEN) > 0 and is_open_for_writing(path):
             raise _NotYetError(1)
+        with naming(display(path)):
+            risky = format_of(path, self._options) in RISKY_FORMATS
+        if risky:
+            self._trial.check(path, self._options)
         records = read_transients(path, self._options)
         if (left := self._left(waiting, _DOUBTFUL)) > 0 and may_grow(path, records):
             raise _NotYetError(left)
@@ -117,31 +127,37 @@ class FolderWatch:
             receipt = f"{series}|{record}"
             if self._is_taken(receipt):
                 continue
-            item = self._item(path, records, record, whole if alone else receipt)
-            if not _is_unchanged(path, waiting):
-                raise _NotYetError(0)
+            for item in self._items(path, records, record, whole if alone else receipt):
+                if not _is_unchanged(path, waiting):
+                    raise _NotYetError(0)
+                yield item
             self._remember(receipt)
-            yield item
         if alone:
             self._remember(whole)
 
-    def _item(
+    def _items(
         self, path: Path, records: TransientFile, record: int, receipt: str
-    ) -> Chunk | Rejected:
+    ) -> Iterator[Chunk | Rejected]:
+        header = None
         try:
-            transient = records[record]
+            for chunk in records.chunks(record):
+                header = header or self._dated(
+                    replace(chunk.header, receipt=receipt), path, records
+                )
+                yield replace(chunk, header=header)
         except InputError as error:
             if len(records) == 1 or isinstance(error, UnreadableError):
                 raise
-            return Rejected(records.source, str(error), receipt)
-        header = replace(transient.header, receipt=receipt)
+            yield Rejected(records.source, str(error), receipt)
+
+    def _dated(
+        self, header: TransientHeader, path: Path, records: TransientFile
+    ) -> TransientHeader:
         if header.time_ns is not None:
-            header = replace(header, time_ns=header.time_ns + self._offset_ns)
-        elif len(records) == 1:
-            header = replace(header, time_ns=data_file(path).stat().st_mtime_ns)
-        else:
-            header = replace(header, flags=(*header.flags, NO_TIME))
-        return Chunk(header, 0, transient.samples)
+            return replace(header, time_ns=header.time_ns + self._offset_ns)
+        if len(records) == 1:
+            return replace(header, time_ns=data_file(path).stat().st_mtime_ns)
+        return replace(header, flags=(*header.flags, NO_TIME))
 
     def _reject(self, path: Path, waiting: _Waiting, error: Exception) -> Iterator[Rejected]:
         message = str(error)
@@ -169,7 +185,7 @@ def _is_unchanged(path: Path, waiting: _Waiting) -> bool:
     try:
         return stamp_of(path) == waiting.stamp
     except OSError:
-        return path.exists() and not waiting.stamp
+        return (path.is_symlink() or path.exists()) and not waiting.stamp
 
 
 def _modified_ns(stamp: Stamp) -> int:
@@ -199,7 +215,7 @@ def _series_receipt(path: Path, records: TransientFile) -> str:
     """For a file of many. Its first good record identifies it, however many are added later."""
     for record in range(min(len(records), 16)):
         try:
-            first = records[record]
+            first = next(records.chunks(record))
         except InputError:
             continue
         return _receipt(path, first.samples.data)

@@ -1,7 +1,6 @@
 """MATLAB `.mat` files before version 7.3, through SciPy. Version 7.3 is HDF5."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import io
+from scipy.io.matlab import matfile_version
 
 from ..arrays import Array, array_channels
 from ..channels import Channel
@@ -16,13 +16,16 @@ from ..errors import parsing
 from ..labels import is_time, refuse_spectrum
 from ..limits import MAX_LOADED_BYTES, check_limit, checked_size
 from ..options import ReadOptions
+from .matlab_structure import check_structure
 
 _DEEPEST_STRUCT = 4
 
 
 def read(path: Path, options: ReadOptions) -> list[Channel]:
     checked_size(path, MAX_LOADED_BYTES)
-    with parsing("MATLAB"), warnings.catch_warnings(action="error"), path.open("rb") as file:
+    with parsing("MATLAB"), path.open("rb") as file:
+        if matfile_version(file)[0] == 1:
+            check_structure(path.read_bytes())
         values = sum(math.prod(shape) for _, shape, _ in io.whosmat(file))
         check_limit(values, MAX_LOADED_BYTES // 8, "values")
         file.seek(0)

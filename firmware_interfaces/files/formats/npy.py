@@ -1,7 +1,6 @@
 """NumPy's `.npy` and `.npz`. Nothing is ever unpickled."""
 
 import math
-import warnings
 import zipfile
 from pathlib import Path
 from typing import IO, Any
@@ -46,7 +45,7 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
 
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    with parsing("NumPy"), warnings.catch_warnings(action="ignore"):
+    with parsing("NumPy"):
         first = npy_format.read_magic(file) == (1, 0)
         reader = npy_format.read_array_header_1_0 if first else npy_format.read_array_header_2_0
         shape, by_column, dtype = reader(file)

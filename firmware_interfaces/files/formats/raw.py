@@ -28,7 +28,7 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
         )
     load = BinaryRecords(path, dtype, options.skip_bytes, length, mapped=options.mapped)
     if dtype.itemsize > 1 and dtype.kind in "iu":
-        _check_byte_order(load(0)[:65536])
+        _check_byte_order(load.part(0, 0, min(length, 65536)))
     return [Channel(count, length, load)]
 
 

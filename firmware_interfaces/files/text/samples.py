@@ -1,7 +1,6 @@
 """Long runs of numeric rows. NumPy parses a regular block; an odd one is read row by row."""
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TextIO
@@ -70,15 +69,16 @@ def _read_regular(block: str, layout: Layout) -> Matrix | None:
     if f"{delimiter}\n" in block[:4096] and delimiter != " ":
         block = block.replace(f"{delimiter}\n", "\n")
     plain = layout.used[-1] == len(layout.used) - 1
+    if not block.strip():
+        return None
     try:
-        with warnings.catch_warnings(action="ignore"):
-            rows = np.loadtxt(
-                block.split("\n"),
-                delimiter=None if delimiter == " " else delimiter,
-                usecols=None if plain else layout.used,
-                comments=None,
-                ndmin=2,
-            )
+        rows = np.loadtxt(
+            block.split("\n"),
+            delimiter=None if delimiter == " " else delimiter,
+            usecols=None if plain else layout.used,
+            comments=None,
+            ndmin=2,
+        )
     except ValueError:
         return None
     if rows.shape[1] != len(layout.used) or not np.isfinite(rows).all():

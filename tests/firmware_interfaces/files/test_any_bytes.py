@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 from crafti.dsp import InputError
 from crafti.firmware_interfaces.files import (
@@ -52,6 +53,7 @@ def write_samples(folder):
         "a.ibw": make.igor_bytes(SHORT),
         "a.lvm": make.lvm_text([SHORT[:12]] * 2, x_column=True).encode(),
         "a.npy": saved_by(np.save, SHORT),
+        "a.mat": saved_by(savemat, {"y": SHORT, "fs": 1e6, "more": {"name": "x"}}),
         "a.npz": saved_by(np.savez, y=SHORT, fs=1e6),
     }
     for name, content in contents.items():
@@ -67,7 +69,7 @@ def write_samples(folder):
 NAMES = [
     *("a.csv", "a.txt", "a.dat", "decimal.dat", "a.001", "a.sig", "a.ibw", "a.lvm", "a.npy"),
     *("a.npz", "a.tdms", "a.transient", "a.d/any.m/apexAcquisition.method", "a.d/scan.xml"),
-    "x/acqus",
+    *("a.mat", "x/acqus"),
 ]
 
 
