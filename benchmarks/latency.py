@@ -64,7 +64,8 @@ def main():
 
     print(f"the papers' method, compute time alone: {baseline_ms:.1f} ms")
     missed = not measured
-    for how, kind, values in ((how, *item) for how in times for item in times[how].items()):
+    rows = [(how, *item) for how, by_kind in times.items() for item in by_kind.items()]
+    for how, kind, values in rows:
         median, p99 = np.percentile(values, [50, 99])
         missed |= p99 >= baseline_ms
         print(

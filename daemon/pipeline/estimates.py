@@ -11,12 +11,12 @@ from itertools import takewhile
 from typing import Any
 
 from ...dsp import CraftiError
+from ...dsp.lines import Line
 from ..analysis import Analysis, Calibrations, Conditions
 from ..analysis.shots import observations
 from ..analysis.tracks import Key
 from ..config import Config
 from ..config.experiment import Experiment
-from ..measuring import Measurement
 from ..recorder import Recorder
 from .throttle import Throttle
 
@@ -61,8 +61,8 @@ class Estimates:
         recorder.on_run(lambda _: self._open_run())
         self._show_series()
 
-    def add(self, time_ns: int, measurements: list[Measurement], conditions: Conditions) -> None:
-        shot = observations((measured.line for measured in measurements), conditions)
+    def add(self, time_ns: int, lines: Iterable[Line], conditions: Conditions) -> None:
+        shot = observations(lines, conditions)
         self._changed |= dict.fromkeys(self._analysis.take(shot))
         self._record(time_ns, (("pressure", fields) for fields in self._analysis.pressures(shot)))
         if shot:

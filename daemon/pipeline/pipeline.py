@@ -17,11 +17,12 @@ from ..readings import PressureReading
 from ..recorder import Recorder
 from ..records import format_time
 from ..safety import Safety
-from .circumstances import Circumstance, Circumstances
+from .circumstances import SETTLING, Circumstance, Circumstances
 from .counts import Counts, Latency
 from .estimates import Estimates
 from .fitter import MOST_SHOTS, Fitter, Shot
 from .gauges import GaugePoller
+from .inspection import Inspection
 from .intake import Intake
 from .throttle import Throttle
 from .trace import line_trace
@@ -55,6 +56,7 @@ class Pipeline:
         ]
         self._circumstances = Circumstances(config, recorder.journal, safety.conditions_at)
         self._estimates = Estimates(config, calibrations, recorder)
+        self._inspection = Inspection(config, recorder)
         self._trace = Throttle(self._show_trace, _TRACE_EVERY_S, delay_s=0.01)
         self._archive = config.archive and Archive(config.archive, config.data_dir)
         self._threads = ExitStack()
@@ -92,6 +94,7 @@ class Pipeline:
             for throttle in (self._estimates.refit, self._estimates.series, self._trace):
                 tasks.create_task(throttle.run())
             tasks.create_task(self._estimate())
+            tasks.create_task(self._inspection.run())
             self._acquisition = tasks.create_task(self._acquire())
 
     async def drain(self) -> None:
@@ -126,7 +129,7 @@ class Pipeline:
         archive = {"archive": self._archive.status()} if self._archive else {}
         return {
             "counts": asdict(self.counts),
-            "queues": {"transients": queue, **archive},
+            "queues": {"transients": queue, "studies": self._inspection.status(), **archive},
             "latency_ms": self._latency.summary(),
             "last_transient": self._newest_ns and format_time(self._newest_ns),
         }
@@ -172,7 +175,10 @@ class Pipeline:
             flags = list(dict.fromkeys([*measured.row["flags"], *circumstance.flags]))
             row = {**measured.row, **circumstance.fields, "flags": flags}
             self._recorder.record("linewidth", time_ns, row, header.receipt)
-        self._estimates.add(time_ns, measurements, circumstance.conditions)
+        lines = [measured.line for measured in measurements]
+        self._estimates.add(time_ns, lines, circumstance.conditions)
+        if SETTLING not in circumstance.flags:
+            self._inspection.add(time_ns, lines, circumstance.conditions.excitation)
         self._keep(shot, circumstance)
         self.counts.fitted += 1
         self.counts.unpaired += bool(self._gauges) and circumstance.conditions.gauge_m3 is None

@@ -51,8 +51,9 @@ async def test_real_files_give_on_mosquitto_what_they_give_offline(tmp_path):
         (live,) = (r for r in heard.of("linewidth") if r["ion"] == ion and path.name in r["source"])
         (measurements,) = measure_file(path, load_config(config))
         (offline,) = (measured.row for measured in measurements if measured.row["ion"] == ion)
-        for key in ("frequency_hz", "mz", "decay_per_s", "decay_sd_per_s", "snr", "flags"):
+        for key in ("frequency_hz", "mz", "decay_per_s", "decay_sd_per_s", "snr"):
             assert live[key] == pytest.approx(offline[key], rel=1e-9)
+        assert live["flags"] == offline["flags"]
         assert live["decay_per_s"] == pytest.approx(REFERENCES[ion][3], rel=0.05)
         assert {"schema", "journal", "seq", "time", "run"} <= set(live)
 

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import pytest
 from crafti.daemon.main import running
 from crafti.daemon.pipeline import Pipeline
 from crafti.dsp import CraftiError
-from crafti.firmware_interfaces.simulator import TORR, Detector, virtual_icr
+from crafti.firmware_interfaces.simulator import TORR, Detector, two_populations, virtual_icr
 from tests.support.listening import listening
 from tests.support.rig import Rig, small_elit
 from tests.support.waiting import eventually
@@ -118,6 +119,15 @@ async def test_weak_shots_are_averaged_until_they_give_a_cross_section(tmp_path)
     assert any("weak" in row["flags"] for row in rows)
     assert next(row for row in rows if not {"weak", "no_signal"} & set(row["flags"]))["shots"] > 1
     assert ccs["ccs_a2"] == pytest.approx(265, rel=0.25)
+
+
+async def test_two_conformers_are_noticed_while_measuring(tmp_path):
+    conformers = two_populations(replace(small_elit().ions[0], isolated=True), 150, 380)
+    with Rig(tmp_path, small_elit(ions=conformers), period_s=0.02) as rig:
+        rig.settle_at(1e-7)
+        async with rig.daemon() as daemon:
+            found = await daemon.first("populations", lambda fields: fields["slow_ccs_a2"])
+    assert found["fast_ccs_a2"] / found["slow_ccs_a2"] == pytest.approx(380 / 150, rel=0.2)
 
 
 async def test_files_are_paired_at_their_own_time_and_taken_once_across_restarts(tmp_path):
