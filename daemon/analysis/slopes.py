@@ -57,6 +57,9 @@ class Slope:
         ccs = Estimate()
         if source.gain:
             details |= self._line_fields(source.gain)
+        if not (source.zero_known or fit.anchored):
+            # The densities are all off by the LIPS ion's intercept, and this one would be too.
+            details |= {"intercept_per_s": None, "intercept_sd_per_s": None}
         if source.gain and speed:
             ccs = slope.times(1 / (source.gain * speed))
             if fit.bootstrap_slope_sd is not None:

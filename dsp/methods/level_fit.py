@@ -91,7 +91,7 @@ def fit_one_level(level: Levels, origin: Origin | None) -> SeriesFit:
     assumption = "assumed_intercept" if origin.known else "zero_intercept"
     flags = ("single_pressure", assumption, *_doubts(line, freedom))
     y_sd = np.array([math.sqrt(stated + extra)])
-    return SeriesFit(line, freedom, level.x, level.y, y_sd, level.sums[:, COUNT], flags)
+    return SeriesFit(line, freedom, level.true_x, level.y, y_sd, level.sums[:, COUNT], flags)
 
 
 def fit_levels(levels: Levels) -> SeriesFit:
@@ -120,7 +120,7 @@ def fit_levels(levels: Levels) -> SeriesFit:
     flags = (*(flag for flag, raised in doubts.items() if raised), *_doubts(fit.line, freedom))
     y_sd, counts = fit.weights**-0.5, levels.sums[:, COUNT]
     return SeriesFit(
-        fit.line, freedom, levels.x, levels.y, y_sd, counts, flags, linearity_p, bootstrap
+        fit.line, freedom, levels.true_x, levels.y, y_sd, counts, flags, linearity_p, bootstrap
     )
 
 

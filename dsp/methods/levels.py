@@ -77,6 +77,10 @@ class Levels:
         return replace(self, shape=shape, dilution=self.dilution * shape)
 
     @property
+    def true_x(self) -> Floats:
+        return np.where(self.x > 2 * NEXT_TO_ZERO, self.x, 0.0)
+
+    @property
     def shots(self) -> int:
         return int(self.sums[:, COUNT].sum())
 
