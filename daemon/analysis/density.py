@@ -107,7 +107,7 @@ class Densities:
     def _from_files(self, axis: Axis) -> DensitySource:
         references = [file.reference for file in self._files]
         # A bent curve is followed point by point, so that its bend is no reason for doubt.
-        bracket = Bracket([file.curve.straightened() for file in self._files])
+        bracket = Bracket([file.curve.without("nonlinear") for file in self._files])
         return DensitySource(
             f"lips_{axis}",
             self._lips_budget(bracket.relative_sd, references),

@@ -46,6 +46,7 @@ def calibrate(probe: Probe, experiment: Experiment, table: Path, shots: int) -> 
             f"{table}: the width of {ion} does not rise with the {axis} setting, so it calibrates "
             "nothing: check the columns, and the ion's `intercept`"
         )
+    curve = curve.for_interpolation(fit)
     intercept = None if origin is None else origin.y
     row = {
         "ion": ion,
@@ -58,7 +59,7 @@ def calibrate(probe: Probe, experiment: Experiment, table: Path, shots: int) -> 
         "reference_systematic_a2": reference.ccs_m2 / ANGSTROM2 * reference.relative_sd,
         **count_fields(series, fit),
         **context_fields(experiment, probe.track),
-        "flags": unique(fit.flags, reference.flags, ["zero_intercept"] * (origin is None)),
+        "flags": unique(curve.flags, reference.flags, ["zero_intercept"] * (origin is None)),
     }
     x_key, unit = ("valve_ms", 1e3) if axis is Axis.VALVE else ("gauge_density_m3", 1.0)
     view = {"ion": ion, **view_fields(series, fit, x_key, unit)}

@@ -48,6 +48,8 @@ class SeriesFit:
     flags: tuple[str, ...]
     linearity_p: float | None = None
     bootstrap_slope_sd: float | None = None
+    # The slope's error if the points lay on the line: from stated errors and replicates alone.
+    replicate_slope_sd: float | None = None
 
     @property
     def shots(self) -> int:
@@ -108,6 +110,8 @@ def fit_levels(levels: Levels) -> SeriesFit:
     within = levels.replicate_scatter(model.fit.line.slope)
     model.refit(max(within, 0.0), 0.0)
     linearity_p, bend = _test_linearity(model.fit, levels)
+    replicated = levels.errors_stated or shots > count
+    by_replicates = math.sqrt(model.fit.line.slope_variance) if replicated else None
     if count > 2:
         model.match_scatter(within)
     fit, freedom = model.fit, model.freedom()
@@ -120,7 +124,16 @@ def fit_levels(levels: Levels) -> SeriesFit:
     flags = (*(flag for flag, raised in doubts.items() if raised), *_doubts(fit.line, freedom))
     y_sd, counts = fit.weights**-0.5, levels.sums[:, COUNT]
     return SeriesFit(
-        fit.line, freedom, levels.true_x, levels.y, y_sd, counts, flags, linearity_p, bootstrap
+        fit.line,
+        freedom,
+        levels.true_x,
+        levels.y,
+        y_sd,
+        counts,
+        flags,
+        linearity_p,
+        bootstrap,
+        by_replicates,
     )
 
 

@@ -1,9 +1,9 @@
 """LIPS: the density in the cell, from the linewidth of an ion whose cross section is known."""
 
 import math
-from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import fmean
 from typing import Literal
 
@@ -30,7 +30,7 @@ def lips_density(
 class DensityCurve:
     """Density against a setting: `offset_m3` + `gain` x setting.
 
-    A curve that is flagged `nonlinear` runs through its measured points instead.
+    A curve that is flagged `nonlinear` runs smoothly through its measured points instead.
     """
 
     setting: Setting
@@ -48,13 +48,25 @@ class DensityCurve:
     def density(self, setting: float) -> float:
         if not self.bent:
             return self.offset_m3 + self.gain * setting
-        upper = min(max(bisect(self.settings, setting), 1), len(self.settings) - 1)
-        low, high = self.settings[upper - 1 : upper + 1]
-        low_m3, high_m3 = self.densities_m3[upper - 1 : upper + 1]
-        return low_m3 + (high_m3 - low_m3) * (setting - low) / (high - low)
+        inside = min(max(setting, self.settings[0]), self.settings[-1])
+        return float(self._spline(inside) + self._spline(inside, 1) * (setting - inside))
 
-    def straightened(self) -> "DensityCurve":
-        return replace(self, flags=tuple(flag for flag in self.flags if flag != "nonlinear"))
+    @cached_property
+    def _spline(self) -> Callable[..., float]:
+        from scipy.interpolate import PchipInterpolator
+
+        spline: Callable[..., float] = PchipInterpolator(self.settings, self.densities_m3)
+        return spline
+
+    def without(self, *flags: str) -> "DensityCurve":
+        return replace(self, flags=tuple(flag for flag in self.flags if flag not in flags))
+
+    def for_interpolation(self, fit: SeriesFit) -> "DensityCurve":
+        """Followed point by point, a bent curve is as good as its points, not as its line."""
+        if not self.bent or fit.replicate_slope_sd is None:
+            return self
+        gain_sd = self.gain * fit.replicate_slope_sd / fit.line.slope
+        return replace(self.without("imprecise", "error_doubtful"), gain_sd=gain_sd)
 
     def covers(self, setting: float) -> bool:
         return self.settings[0] / _RANGE_MARGIN <= setting <= self.settings[-1] * _RANGE_MARGIN
