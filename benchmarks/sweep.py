@@ -52,7 +52,9 @@ class Trial:
 
     @property
     def in_time(self):
-        return self.status["outcome"] == "precise" and self.status["elapsed_s"] <= 60
+        status = self.status
+        precise = status["outcome"] == "precise" and status["precision"] <= 0.005
+        return precise and status["elapsed_s"] <= 60
 
     @property
     def covers(self):

@@ -18,10 +18,10 @@ from .commands.desk import Desk
 from .commands.signing import Signer
 from .config import Config
 from .config.valve import build_valve
-from .interlock.guard import Guard, wait_through_interrupts
+from .interlock.guard import Guard
 from .interlock.reporting import Reporter, interlock_status, valve_status
 from .interlock.signals import hearing_stop_signals
-from .interlock.thread import DeviceThread, SharedGauge, disconnect_all, in_background
+from .interlock.thread import disconnect_all, in_background
 from .recorder import Recorder
 from .records import Fields
 from .sweep import Conditions, Timeline
@@ -49,25 +49,20 @@ class Safety:
         self._desk: Desk | None = None
         # Set once commands are taken.
         self.listening = asyncio.Event()
-        self.gauges: dict[str, Gauge] = {}
+        # What the daemon polls. Those that the interlock needs live on its thread.
+        self.gauges = dict(gauges)
 
     async def __aenter__(self) -> Self:
-        self._thread = DeviceThread()
-        self._thread.start()
-        loop = self._thread.loop
-        self.gauges = {name: SharedGauge(loop, gauge.read) for name, gauge in self._drivers.items()}
         if self._valve is not None:
-            guard = self._guard = Guard(self._config, self._valve, self._drivers, loop)
-            self.gauges[guard.gauge_name] = SharedGauge(loop, guard.interlock.read_gauge)
+            self._guard = Guard(self._config, self._valve, self._drivers)
+            self.gauges |= self._guard.gauges
         return self
 
     async def __aexit__(self, error_type: object, error: BaseException | None, _: object) -> None:
-        problem = (self._guard and self._guard.stop()) or self._left_open()
-        disconnects = [gauge.disconnect for gauge in self._drivers.values()]
-        disconnects += [self._valve.disconnect] if self._valve else []
-        wait_through_interrupts(self._thread.wind_down(disconnect_all(disconnects)))
+        guard = self._guard
+        problem = (guard and guard.stop()) or self._left_open()
         self._guard = None
-        self._thread.stop()
+        await disconnect_all(gauge.disconnect for gauge in self.gauges.values())
         if problem:
             cause = f" The daemon had failed: {error!r}" if isinstance(error, Exception) else ""
             raise CraftiError(f"the valve may be open: {problem}. Shut off the gas supply.{cause}")

@@ -6,8 +6,8 @@ from enum import StrEnum
 from ...dsp.physics.constants import TORR
 from ...firmware_interfaces.devices import GaugeState
 
-# Leaves a second of the promised three for the order to reach the valve.
-SILENCE_S = 2.0
+# Outlasts one lost reply, and leaves enough of the promised 3 s for the order to reach the valve.
+SILENCE_S = 2.5
 # A change that a gauge's noise and last digit cannot make.
 RISE = 1.08
 # How long a chamber may still be pumping down from a wider opening.

@@ -11,6 +11,7 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
+from ...dsp import CraftiError
 from ...firmware_interfaces.devices import Gauge, GaugeReading, GaugeState, Valve, ValveReading
 from .hazards import SILENCE_S, Cause, Hazard, Limits, ResponseWatch, Sample, gauge_hazard
 from .keeper import ValveKeeper, ValveRefusedError
@@ -109,7 +110,9 @@ class Interlock:
         while True:
             try:
                 await duty()
-            except Exception as error:
+            except (Exception, asyncio.CancelledError) as error:
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise
                 self._latch(Hazard(Cause.INTERNAL_ERROR, f"the interlock failed: {error!r}"))
                 self._show()
                 await asyncio.sleep(_TICK_S)
@@ -170,7 +173,7 @@ class Interlock:
         hazard = hazard or self._response.hazard(now) or self._permit_hazard(now)
         if hazard and (self._may_be_open() or not hazard.needs_open_valve):
             self._latch(hazard)
-        if hazard and hazard != self._hazard:
+        if hazard and (self._hazard is None or hazard.cause is not self._hazard.cause):
             self._keeper.close()
         self._hazard = hazard
         self._show()
@@ -253,6 +256,9 @@ class Interlock:
         try:
             await self._keeper.admit(pulse_s)
             self._last_pulse = Pulse(self._clock_ns(), pulse_s)
+        except CraftiError:
+            self._response.forgive()  # it may never have fired, and the error ends the sweep
+            raise
         finally:
             self._pulse_ends_at = self._loop.time() + pulse_s + _PULSE_SLACK_S
 

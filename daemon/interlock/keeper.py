@@ -10,7 +10,7 @@ from ...firmware_interfaces.devices import Valve, ValveReading
 
 _POLL_S = 0.1
 _REPEAT_ORDER_S = 0.5
-# How long an exchange under way may hold up an order to close.
+# How long a reading under way may hold up an order to close. An order to open gets no time.
 _GRACE_S = 0.2
 # A driver that hangs must not stop the retries.
 _CALL_TIMEOUT_S = 2.0
@@ -35,6 +35,7 @@ class ValveKeeper:
         self._wake = asyncio.Event()
         self._close_wanted = asyncio.Event()
         self._request: tuple[float, asyncio.Future[None]] | None = None
+        self._opening = False
         self.reading: ValveReading | None = None
         self.heard_at: float | None = None
         self.error: str | None = None
@@ -75,7 +76,9 @@ class ValveKeeper:
         try:
             await self._read()
             if self._request and not self._request[1].done():
+                self._opening = True
                 await self._call(self._valve.admit(self._request[0]))
+                self._opening = False
                 self._answer(None)
                 await self._read()
             else:
@@ -84,11 +87,13 @@ class ValveKeeper:
             self._answer(error)
 
     async def _unless_closing(self, work: Coroutine[Any, Any, None]) -> None:
+        self._opening = False
         task = asyncio.create_task(work)
         order = asyncio.create_task(self._close_wanted.wait())
         try:
             await asyncio.wait([task, order], return_when=asyncio.FIRST_COMPLETED)
-            await asyncio.wait([task], timeout=_GRACE_S)
+            if not self._opening:
+                await asyncio.wait([task], timeout=_GRACE_S)
         finally:
             task.cancel()
             order.cancel()

@@ -1,11 +1,18 @@
 """Which pressure tells most about the slope next."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# Pressures nearer than this are one level, and share one error of the gauge.
+SAME_LEVEL = 0.06
+_CANDIDATES = 25
+_STAYS = (1, 3, 10)
 
 
 @dataclass(frozen=True)
@@ -14,52 +21,98 @@ class Level:
 
     pressure_pa: float
     shots: int
+    decay_per_s: float
     variance: float
 
 
+@dataclass(frozen=True)
+class Costs:
+    """The seconds that a transient takes, and a change of pressure by a factor of two."""
+
+    shot_s: float
+    move_s: float
+
+
 def ladder(lowest_pa: float, highest_pa: float, count: int) -> list[float]:
-    """Evenly spaced, since a bend shows best so, and rising, since a chamber fills faster."""
-    return [lowest_pa + (highest_pa - lowest_pa) * step / (count - 1) for step in range(count)]
+    """In equal ratios, since errors grow with pressure, and rising, since filling is quicker."""
+    return [float(pressure) for pressure in np.geomspace(lowest_pa, highest_pa, count)]
 
 
 def missing_level(pressures_pa: Sequence[float], count: int) -> float | None:
     """The middle of the widest gap, while fewer than `count` pressures are clearly apart."""
-    gaps = list(pairwise(sorted(pressures_pa)))
-    if not gaps:
+    gaps = [(high / low, low) for low, high in pairwise(sorted(pressures_pa))]
+    if not gaps or 1 + sum(ratio > 1 + SAME_LEVEL for ratio, _ in gaps) >= count:
         return None
-    least = (gaps[-1][1] - gaps[0][0]) / (4 * count)
-    if 1 + sum(high - low > least for low, high in gaps) >= count:
-        return None
-    return sum(max(gaps, key=lambda gap: gap[1] - gap[0])) / 2
-
-
-def smoothed(levels: Sequence[Level]) -> list[Level]:
-    """Variances from one power law in pressure: a few shots say little of their own."""
-    pressures = [math.log(max(level.pressure_pa, 1e-15)) for level in levels]
-    if not levels or max(pressures) - min(pressures) < 0.1:
-        return list(levels)
-    variances = [math.log(level.variance) for level in levels]
-    law = np.polyfit(pressures, variances, 1, w=[math.sqrt(level.shots) for level in levels])
-    fitted = np.exp(np.polyval(law, pressures))
-    return [replace(level, variance=float(v)) for level, v in zip(levels, fitted, strict=True)]
+    ratio, low = max(gaps)
+    return float(low * ratio**0.5)
 
 
 def most_informative(
-    levels: Sequence[Level], shots: int, shot_s: float, move_s: float
-) -> Level | None:
-    """The level at which `shots` more narrow the slope most for the time that they take.
+    levels: Sequence[Level],
+    precision: float | None,
+    range_pa: tuple[float, float],
+    fewest_shots: int,
+    costs: Costs,
+) -> tuple[float, int] | None:
+    """The pressure, and the stay there, that narrow the slope most for the time that they take.
 
-    The slope's variance is 1 / Σ w (p - p̄)², with w = shots / variance. Adding weight w at p to a
-    total W raises that sum by (p - p̄)² w W / (w + W). The last level is the one that needs no move.
+    `precision` is what the analysis states now. What the scatter of shots does not explain of it
+    is taken as an error of each level, which only other pressures average out. The last level is
+    the present one. None if the levels give no slope.
     """
-    total = sum(level.shots / level.variance for level in levels)
-    if not total:
+    pressures = np.array([level.pressure_pa for level in levels])
+    if len(levels) < 2 or np.ptp(np.log(pressures)) < SAME_LEVEL:
         return None
-    centre = sum(level.pressure_pa * level.shots / level.variance for level in levels) / total
+    design = _Design(levels)
+    floor = design.floor_for(precision)
+    present = design.information(floor)
 
-    def gain_per_second(level: Level) -> float:
-        weight = shots / level.variance
-        gain = (level.pressure_pa - centre) ** 2 * weight * total / (weight + total)
-        return gain / (shots * shot_s + (0 if level is levels[-1] else move_s))
+    def gain_per_second(choice: tuple[float, int]) -> float:
+        pressure_pa, shots = choice
+        doublings = abs(np.log2(pressure_pa / pressures[-1]))
+        move_s = costs.move_s * (1 + doublings) / 2 if doublings else 0.0
+        gain = design.information(floor, choice) - present
+        return float(gain / (shots * costs.shot_s + move_s))
 
-    return max(levels, key=gain_per_second)
+    candidates = [float(pressures[-1]), *ladder(*range_pa, _CANDIDATES)]
+    stays = [factor * fewest_shots for factor in _STAYS]
+    return max(((p, shots) for p in candidates for shots in stays), key=gain_per_second)
+
+
+class _Design:
+    """The slope's relative variance is 1 / Σ w (p - p̄)², with 1 / w a level's variance in Pa²."""
+
+    def __init__(self, levels: Sequence[Level]) -> None:
+        pressures, shots, decays, variances = np.array(
+            [(one.pressure_pa, one.shots, one.decay_per_s, one.variance) for one in levels]
+        ).T
+        slope = np.polyfit(pressures / pressures.max(), decays, 1)[0] / pressures.max()
+        # One power law for all: a few shots say little of their own variance.
+        in_pa2 = variances / max(slope**2, 1e-30)
+        self._law = np.polyfit(np.log(pressures), np.log(in_pa2), 1, w=np.sqrt(shots))
+        self._pressures: Floats = np.empty(0)
+        self._shots: Floats = np.empty(0)
+        for pressure_pa, count in zip(pressures, shots, strict=True):
+            self._pressures, self._shots = self._with(pressure_pa, count)
+
+    def information(self, floor: float, extra: tuple[float, int] | None = None) -> float:
+        """`floor` is the relative error that each level has whatever its number of shots."""
+        pressures, shots = self._with(*extra) if extra else (self._pressures, self._shots)
+        of_shots = np.exp(np.polyval(self._law, np.log(pressures))) / shots
+        weights = 1 / (of_shots + (floor * pressures) ** 2)
+        centre = weights @ pressures / weights.sum()
+        return float(weights @ (pressures - centre) ** 2)
+
+    def floor_for(self, precision: float | None) -> float:
+        floors = [0.0, *np.geomspace(1e-4, 0.3, 40)]
+        if precision is None:
+            return 0.0
+        return next((f for f in floors if self.information(f) * precision**2 <= 1), floors[-1])
+
+    def _with(self, pressure_pa: float, count: float) -> tuple[Floats, Floats]:
+        distances = np.abs(np.log(self._pressures / pressure_pa))
+        if not len(distances) or distances.min() > SAME_LEVEL:
+            return np.append(self._pressures, pressure_pa), np.append(self._shots, count)
+        shots = self._shots.copy()
+        shots[distances.argmin()] += count
+        return self._pressures, shots

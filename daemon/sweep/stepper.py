@@ -14,8 +14,6 @@ from .pulsed import PulsedRegulator
 from .tally import Tally, Visit
 from .timeline import Conditions, Timeline
 
-# Any pressure near a chosen one tells as much. A listed one is meant.
-_CHOSEN_TOLERANCE, _LISTED_TOLERANCE = 0.2, 0.05
 # After so many empty transients, and none with a line, a pressure is too high for the ions.
 _EMPTY_TRANSIENTS = 30
 # Lets a transient that has begun decay before the valve moves.
@@ -43,6 +41,7 @@ class Step:
     """A pressure to reach, or a pulse time to use as it is."""
 
     pressure_pa: float | None = None
+    tolerance: float = 0.0
     pulse_s: float | None = None
 
 
@@ -64,7 +63,8 @@ class Stepper:
         self.regulator = _regulator_for(pace, valve, plan)
         self.target = Step()
         self.state = "settling"
-        self.moving_s = self.dwelling_s = 0.0
+        self.moves_s: list[float] = []
+        self.dwelling_s = 0.0
         self.warnings: list[str] = []
 
     async def visit(
@@ -90,7 +90,7 @@ class Stepper:
 
         reason = f"acquiring {shots} transients" + (f" of {self._lips_ion}" if lips else "")
         await self.regulator.dwell(enough, reason, lambda settled: self.mark(number, settled))
-        self.moving_s += arrived - began
+        self.moves_s.append(arrived - began)
         self.dwelling_s += 0 if lips else pace.now() - arrived
         if not self._tally.shots(visit, lips=lips):
             self._note_empty(visit, lips)
@@ -101,8 +101,7 @@ class Stepper:
             assert isinstance(self.regulator, PulsedRegulator)
             self.regulator.setting = step.pulse_s
             return 0.0
-        tolerance = _LISTED_TOLERANCE if self._plan.pressures else _CHOSEN_TOLERANCE
-        reached_pa = await self.regulator.reach(step.pressure_pa, tolerance)
+        reached_pa = await self.regulator.reach(step.pressure_pa, step.tolerance)
         if abs(reached_pa / step.pressure_pa - 1) > 0.3:
             self._warn(f"the valve gave {in_torr(reached_pa)} for {in_torr(step.pressure_pa)}")
         return reached_pa

@@ -1,5 +1,6 @@
 """One pressure sweep, from a closed valve to a closed valve."""
 
+import statistics
 import time
 from collections.abc import Callable
 from typing import Any
@@ -12,13 +13,15 @@ from ..interlock.hazards import CLOSE_BY_HAND, in_torr
 from ..records import Fields
 from .manual import ManualRegulator
 from .pace import Outcome, Pace, SweepEndedError
-from .planner import ladder, missing_level, most_informative, smoothed
+from .planner import SAME_LEVEL, Costs, ladder, missing_level, most_informative
 from .stepper import Step, Stepper
 from .tally import Tally
 from .timeline import Conditions, Timeline
 
 _LIPS_LEVELS = 4
-_LONGEST_STAY = 20
+_LAST_RESULTS_S = 0.5
+# Any pressure near a chosen one tells as much. A listed one is meant.
+_CHOSEN_TOLERANCE, _LISTED_TOLERANCE = 0.2, 0.05
 
 
 class Sweep:
@@ -45,7 +48,7 @@ class Sweep:
         )
         self._regulator = self._stepper.regulator
         self._lowest_pa, self._highest_pa = plan.pressure_range(valve.max_pressure)
-        self._listed = [Step(pressure_pa=pressure) for pressure in plan.pressures]
+        self._listed = [Step(pressure, _LISTED_TOLERANCE) for pressure in plan.pressures]
         self._listed += [Step(pulse_s=pulse) for pulse in plan.pulse_times]
         self._began, self._began_ns = self.pace.now(), clock_ns()
         self._ended: float | None = None
@@ -161,23 +164,34 @@ class Sweep:
         for _ in range(self.plan.levels):
             pressures = [level.pressure_pa for level in self.tally.levels()]
             if (missing := missing_level(pressures, self.plan.levels)) is not None:
-                await self._stepper.visit(Step(missing), self.plan.transients_per_step)
-        while not self._stepper.precise():
+                await self._stepper.visit(Step(missing, SAME_LEVEL), self.plan.transients_per_step)
+        while not await self._stays_precise():
             await self._refine()
         return Outcome.PRECISE, f"the precision of {100 * self.plan.precision:g}% is reached"
 
+    async def _stays_precise(self) -> bool:
+        """The transients still on their way can change the error, either way."""
+        if not self._stepper.precise():
+            return False
+        self._stepper.mark(self._timeline.new_step(), settled=False)
+        await self.pace.pause(_LAST_RESULTS_S, "waiting for the last results")
+        return self._stepper.precise()
+
     async def _refine(self) -> None:
-        levels, fewest = smoothed(self.tally.levels()), self.plan.transients_per_step
+        levels, stepper = self.tally.levels(), self._stepper
         taken = sum(level.shots for level in levels)
-        shots = min(max(taken // 2, fewest), _LONGEST_STAY * fewest)
-        shot_s = max(self._stepper.dwelling_s, 1e-3) / max(taken, 1)
-        best = most_informative(
-            levels, shots, shot_s, self._stepper.moving_s / len(self.tally.visits)
+        costs = Costs(
+            shot_s=max(stepper.dwelling_s, 1e-3) / max(taken, 1),
+            move_s=statistics.median(stepper.moves_s[: self.plan.levels]),
         )
-        if best is None or len(levels) < 2:
+        # No higher than the ions, or the valve, have been seen to go.
+        top_pa = min(max((level.pressure_pa for level in levels), default=0.0), self._highest_pa)
+        fewest = max(self.plan.transients_per_step, taken // 8)
+        range_pa = min(self._lowest_pa, top_pa), top_pa
+        choice = most_informative(levels, self.tally.precision, range_pa, fewest, costs)
+        if choice is None:
             raise SweepEndedError(Outcome.FAILED, "fewer than two pressures gave a decay rate")
-        target_pa = min(max(best.pressure_pa, self._lowest_pa), self._highest_pa)
-        await self._stepper.visit(Step(target_pa), shots, until_precise=True)
+        await stepper.visit(Step(choice[0], SAME_LEVEL), choice[1], until_precise=True)
 
     async def _calibrate(self, phase: str) -> None:
         self.phase = phase
@@ -186,7 +200,9 @@ class Sweep:
             await self._stepper.visit(step, self.plan.transients_per_step, lips=True)
 
     def _ladder(self, count: int) -> list[Step]:
-        return [Step(pressure) for pressure in ladder(self._lowest_pa, self._highest_pa, count)]
+        pressures = ladder(self._lowest_pa, self._highest_pa, count)
+        tolerance = min(_CHOSEN_TOLERANCE, (pressures[1] / pressures[0] - 1) / 3)
+        return [Step(pressure, tolerance) for pressure in pressures]
 
     def _explain(self, error: Exception) -> tuple[Outcome, str]:
         """A refusal by the interlock has a better name than its own message."""

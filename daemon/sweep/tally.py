@@ -96,7 +96,7 @@ class Tally:
         ions = sorted(measured - {self._lips_ion})
         ion = max(ions, key=lambda name: precisions.get(name, 0.0), default="")
         return [
-            Level(visit.pressure_pa, decays.count, decays.variance)
+            Level(visit.pressure_pa, decays.count, decays.mean, decays.variance)
             for visit in self.visits.values()
             if (decays := visit.decays.get(ion))
         ]

@@ -267,3 +267,24 @@ async def test_a_command_with_no_daemon_says_so(rig):
     async with serving(rig):
         pass
     assert "not running" in (await asyncio.to_thread(send_command, rig.config, "confirm")).message
+
+
+async def test_another_gauges_driver_that_blocks_does_not_stall_the_interlock(rig):
+    class Blocking:
+        async def read(self):
+            wait_until(lambda: rig.valve.closed)
+
+        async def disconnect(self):
+            pass
+
+    text = rig.config_path.read_text().replace("[valve]", '[valve]\ngauge = "cell"')
+    other = '[[gauge]]\nname = "source"\nkind = "tpg26x"\nport = "unused"'
+    rig.config_path.write_text(f"{text}\n{other}")
+    async with Safety(
+        rig.config, build_gauges(rig.config.gauge) | {"source": Blocking()}
+    ) as safety:
+        await eventually(lambda: is_ready(safety))
+        rig.valve.move(0.3)
+        rig.chamber.settle_at(TOO_HIGH)
+        await safety.gauges["source"].read()
+        assert safety.status()["interlock"]["tripped"]

@@ -108,7 +108,7 @@ async def test_losing_the_gauge_closes_within_three_seconds(open_valve, fault, c
             setattr(bench.gauge_wire, fault, True)
         else:
             bench.gauge.forced = fault
-        assert await seconds_to_close(bench) < 2.5
+        assert await seconds_to_close(bench) < 2.8
         assert bench.state.trip.cause is cause
 
 
@@ -413,3 +413,15 @@ async def test_no_second_pulse_follows_one_that_the_gauge_did_not_see():
         assert await time_until(lambda: bench.state.trip) < 3.1
         assert bench.state.trip.cause is Cause.NO_RESPONSE
         assert bench.device.pulses_s == [0.05]
+
+
+@in_virtual_time
+async def test_a_pulse_that_is_being_prepared_is_called_off_by_an_order_to_close():
+    async with Bench("dg645").running() as bench:
+        permit = await bench.interlock.take_permit()
+        firing = asyncio.create_task(bench.interlock.admit(permit, 0.05))
+        await time_until(lambda: b"DLAY 3,2,0.050000000\n" in bench.valve_wire.requests)
+        await bench.interlock.close("asked")
+        await asyncio.gather(firing, asyncio.sleep(10), return_exceptions=True)
+        assert bench.device.pulses_s == []
+        assert bench.state.trip is None

@@ -1,36 +1,45 @@
-from dataclasses import replace
+from collections import Counter
 
 import pytest
 
 from crafti.daemon.sweep import Conditions, Timeline
-from crafti.daemon.sweep.planner import Level, missing_level, most_informative, smoothed
+from crafti.daemon.sweep.planner import Costs, Level, missing_level, most_informative
 
 
-@pytest.mark.parametrize("top_sd", [1, 3, 9])
-def test_choices_add_up_to_the_textbook_design_for_a_slope(top_sd):
+def level(pressure, shots, sd=1.0):
+    return Level(pressure, shots, 10 + 100 * pressure, sd**2)
+
+
+@pytest.mark.parametrize("power", [0, 0.5])
+def test_choices_add_up_to_the_textbook_design_for_a_slope(power):
     """Only the two ends are worth a shot, in proportion to their standard deviations (Elfving)."""
-    levels = [Level(1 + k, 1, (1 + (top_sd - 1) * (k / 4) ** 0.5) ** 2) for k in range(5)]
-    for _ in range(2000):
-        best = most_informative(levels, 1, shot_s=1, move_s=0)
-        levels[levels.index(best)] = replace(best, shots=best.shots + 1)
-    assert levels[-1].shots / levels[0].shots == pytest.approx(top_sd, rel=0.05)
-    assert sum(level.shots for level in levels[1:-1]) < 10
+    shots = Counter({1.0: 1, 2.0: 1, 3.0: 1, 4.0: 1})
+    for _ in range(60):
+        levels = [level(pressure, count, pressure**power) for pressure, count in shots.items()]
+        pressure, count = most_informative(levels, None, (1, 4), 5, Costs(shot_s=1, move_s=0))
+        shots[pressure] += count
+    assert shots[4.0] / shots[1.0] == pytest.approx(4**power, rel=0.08)
+    assert shots[1.0] + shots[4.0] == shots.total() - 2
 
 
 def test_a_small_gain_is_not_worth_a_long_move():
-    levels = [Level(1, 10, 1), Level(5, 12, 1)]
-    assert most_informative(levels, 10, shot_s=0.1, move_s=0) is levels[0]
-    assert most_informative(levels, 10, shot_s=0.1, move_s=5) is levels[1]
+    levels = [level(1, 10), level(5, 12)]
+    assert most_informative(levels, None, (1, 5), 10, Costs(0.1, move_s=0))[0] == 1
+    assert most_informative(levels, None, (1, 5), 10, Costs(0.1, move_s=5))[0] == 5
 
 
-def test_one_lucky_variance_does_not_draw_the_sweep_to_the_middle():
-    levels = [Level(p, 10, 0.05 if p == 4 else 1) for p in (1, 2, 3, 4, 5)]
-    assert smoothed(levels)[3].variance > 0.3
+def test_an_error_that_more_shots_would_not_reduce_sends_it_to_a_new_pressure():
+    levels = [level(pressure, 100) for pressure in (1, 2, 4)]
+    # The shots alone would give 1 / (100 * sqrt(100 * 14 / 3)), which is 0.046%.
+    assert most_informative(levels, 0.00046, (1, 4), 10, Costs(0.1, 1))[0] == 4
+    chosen, _ = most_informative(levels, 0.01, (1, 4), 10, Costs(0.1, 1))
+    assert all(abs(chosen / visited - 1) > 0.05 for visited in (1, 2, 4))
 
 
 def test_repeats_of_one_pressure_do_not_count_as_levels():
-    assert missing_level([1, 2, 5, 5.01, 5.02], 5) == 3.5
+    assert missing_level([1, 2, 8, 8.01, 8.02], 5) == 4
     assert missing_level([1, 2, 3, 4, 5], 5) is None
+    assert most_informative([level(1, 10), level(1.01, 10)], None, (1, 4), 10, Costs(1, 1)) is None
 
 
 def test_a_late_transient_gets_the_conditions_of_its_own_time():

@@ -114,7 +114,7 @@ async def test_it_learns_any_valve_and_spreads_settled_pressures_over_the_range(
     assert sweep.outcome is Outcome.PRECISE, sweep.message
     stays = spectrometer.pressures()
     # A third of max_pressure, and a tenth of that.
-    wanted = np.linspace(2e-6 / 30, 2e-6 / 3, 5)
+    wanted = np.geomspace(2e-6 / 30, 2e-6 / 3, 5)
     assert [stay[0] for stay in stays[:5]] == pytest.approx(wanted, rel=0.25)
     assert all(max(stay) / min(stay) < 1.03 for stay in stays)
     assert bench.peak_pa < 1e-6 * TORR
@@ -138,7 +138,7 @@ async def test_further_transients_go_to_the_ends_of_the_range_until_the_precisio
     assert 0.0045 < sweep.status()["precision"] <= 0.005
     later = [stay[0] for stay in spectrometer.pressures()[5:]]
     assert later
-    assert all(pressure < 1e-7 or pressure > 5.5e-7 for pressure in later)
+    assert all(pressure < 1e-7 or pressure > 4.5e-7 for pressure in later)
 
 
 @in_virtual_time
@@ -175,7 +175,7 @@ async def test_at_its_maximum_position_it_makes_do_with_the_range_that_it_has():
 @in_virtual_time
 async def test_it_stays_below_the_pressure_at_which_the_signal_is_lost():
     async with sweeping(Bench()) as (sweep, spectrometer):
-        spectrometer.signal_below_pa = 4.3e-7 * TORR
+        spectrometer.signal_below_pa = 2.8e-7 * TORR
     assert sweep.outcome is Outcome.PRECISE
     assert sweep.status()["warnings"] == ["no usable line came at step 4"]
     assert len(spectrometer.pressures()) >= 5
@@ -277,7 +277,7 @@ async def test_a_pulsed_valve_finds_its_own_pulse_times():
         pass
     assert sweep.outcome is Outcome.PRECISE
     found = [stay[-1] for stay in spectrometer.pressures()[:5]]
-    assert found == pytest.approx(np.linspace(2e-6 / 30, 2e-6 / 3, 5), rel=0.1)
+    assert found == pytest.approx(np.geomspace(2e-6 / 30, 2e-6 / 3, 5), rel=0.1)
 
 
 async def operate(bench, sweep, closes):
@@ -299,7 +299,7 @@ async def test_a_manual_valve_prompts_waits_for_each_pressure_and_is_seen_to_clo
         await operate(bench, sweep, closes)
     assert sweep.outcome is Outcome.PRECISE
     found = [stay[0] for stay in spectrometer.pressures()[:5]]
-    assert found == pytest.approx(0.9 * np.linspace(2e-6 / 30, 2e-6 / 3, 5), rel=0.03)
+    assert found == pytest.approx(0.9 * np.geomspace(2e-6 / 30, 2e-6 / 3, 5), rel=0.03)
     assert spectrometer.prompts[-1] == "Close the leak valve by hand."
     assert bool(sweep.left_open) is not closes
     assert sweep.confirm() is not closes

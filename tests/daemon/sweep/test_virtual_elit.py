@@ -1,0 +1,13 @@
+"""A quick form of `python -m benchmarks.sweep`."""
+
+import pytest
+
+from benchmarks.sweep import run_trial
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_sweep_reaches_half_a_percent_within_a_minute_of_instrument_time(seed):
+    trial = run_trial(seed)
+    assert trial.in_time, trial.status
+    assert trial.result["ccs_a2"] == pytest.approx(trial.truth_a2, rel=0.015)
+    assert trial.result["linearity_p"] is not None
