@@ -71,6 +71,7 @@ class LipsFile(_Calibration):
     reference_relative_sd: _Size
     reference_speed_sensitivity: _Size = 0.0
     reference_flags: tuple[str, ...] = ()
+    doubled_speed: bool = False
     intercept_per_s: _Number | None = None
     gain: _Positive
     gain_sd: _Size | None = None
@@ -138,6 +139,7 @@ def read_lips(path: Path, experiment: Experiment) -> LipsCalibration:
         file.reference_relative_sd,
         file.reference_speed_sensitivity,
         file.reference_flags,
+        file.doubled_speed,
     )
     return LipsCalibration(_name(path, file), curve, file.ion, reference, file.intercept_per_s)
 
@@ -155,6 +157,7 @@ def write_lips(
         "reference_relative_sd": reference.relative_sd,
         "reference_speed_sensitivity": reference.speed_sensitivity,
         "reference_flags": reference.flags,
+        "doubled_speed": reference.doubled_speed,
         "intercept_per_s": calibration.intercept_per_s,
         "gain": curve.gain,
         "gain_sd": curve.gain_sd,

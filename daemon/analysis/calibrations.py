@@ -18,6 +18,7 @@ class Reference:
     relative_sd: float
     speed_sensitivity: float = 0.0
     flags: tuple[str, ...] = ()
+    doubled_speed: bool = False
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class DensitySource:
     zero_known: bool = True
     calibration: str | None = None
     difference: float | None = None
-    reference: str | None = None
+    references: tuple[Reference, ...] = ()
     flags: tuple[str, ...] = ()
 
     @property
@@ -87,8 +87,7 @@ class Densities:
                 self._lips_budget(0.0, [reference]),
                 offset_m3=-origin.y / (probe.rate_per_density or 1.0) if origin else 0.0,
                 zero_known=origin is not None,
-                reference=reference.name,
-                flags=reference.flags,
+                references=(reference,),
             )
         if probe and reference and axis in SETTINGS and (bracket := probe.bracket(axis)):
             return DensitySource(
@@ -99,8 +98,8 @@ class Densities:
                 zero_known=axis is Axis.GAUGE or probe.origin() is not None,
                 calibration=_THIS_RUN,
                 difference=bracket.difference,
-                reference=reference.name,
-                flags=(*bracket.flags, *reference.flags),
+                references=(reference,),
+                flags=bracket.flags,
             )
         return self._as_read(axis)
 
@@ -114,8 +113,8 @@ class Densities:
             zero_known=all(file.intercept_per_s is not None for file in self._files),
             calibration=" and ".join(file.name for file in self._files),
             difference=bracket.difference,
-            reference=" and ".join(dict.fromkeys(reference.name for reference in references)),
-            flags=(*bracket.flags, *(flag for reference in references for flag in reference.flags)),
+            references=tuple(references),
+            flags=bracket.flags,
         )
 
     def _as_read(self, axis: Axis) -> DensitySource:

@@ -15,6 +15,8 @@ class Motion:
     pace: float | None = None
     flags: tuple[str, ...] = ()
     problem: str | None = None
+    # Whether the speed is the published equation's, which is twice the physical one.
+    doubled: bool = False
 
 
 def motion_of(
@@ -39,4 +41,5 @@ def _cyclotron_motion(icr: Icr, ion: Ion, gas: Gas, excitation: Excitation) -> M
     speed = icr.speed(ion, excitation)
     outside = icr.cell_diameter_m is not None and 2 * radius >= icr.cell_diameter_m
     flags = ("orbit_outside_cell",) if outside else ()
-    return Motion(speed, icr.collision_energy(ion, gas, excitation), speed, flags)
+    energy = icr.collision_energy(ion, gas, excitation)
+    return Motion(speed, energy, speed, flags, doubled=icr.as_printed(excitation))

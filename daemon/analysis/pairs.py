@@ -59,6 +59,8 @@ class Pair:
         flags = tuple(unique(fit.flags, own.flags, other.flags, self._warnings(fit)))
         if own.pace is None or other.pace is None:
             return Estimate(flags=flags)
+        if own.doubled != other.doubled:
+            return Estimate(flags=(*flags, "mixed_speeds"))
         return replace(slope_of(fit).times(other.pace / own.pace), flags=flags)
 
     def _warnings(self, fit: SeriesFit) -> list[str]:

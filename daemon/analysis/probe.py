@@ -45,7 +45,8 @@ class Probe:
         if motion.energy_j is None:
             return None
         reference = lips_reference(self._experiment, self.track.table, motion.energy_j)
-        return replace(reference, flags=(*reference.flags, *motion.flags))
+        flags = (*reference.flags, *motion.flags)
+        return replace(reference, flags=flags, doubled_speed=motion.doubled)
 
     @property
     def rate_per_density(self) -> float | None:

@@ -11,7 +11,7 @@ from .calibrations import ScaleCalibration
 from .density import Densities, DensitySource
 from .intercepts import Intercepts
 from .probe import Probe
-from .results import ccs_fields, count_fields, view_fields
+from .results import ccs_fields, count_fields, unique, view_fields
 from .shots import Fields, excitation_fields
 from .tracks import Track
 
@@ -45,14 +45,15 @@ class Slope:
         return cls(track, source, series, fit)
 
     def fields(self, experiment: Experiment, scale: ScaleCalibration | None) -> Fields:
-        fit, source, speed = self.fit, self.source, self.track.motion.speed_m_s
-        slope = slope_of(fit)
+        fit, source, motion = self.fit, self.source, self.track.motion
+        mixed = any(one.doubled_speed != motion.doubled for one in source.references)
+        speed = None if mixed else motion.speed_m_s
         details = {
             **count_fields(self.series, fit),
             "density_source": source.name,
             "calibration": source.calibration,
             "calibration_difference": source.difference,
-            "reference": source.reference,
+            "reference": " and ".join(unique(one.name for one in source.references)) or None,
         }
         ccs = Estimate()
         if source.gain:
@@ -61,11 +62,12 @@ class Slope:
             # The densities are all off by the LIPS ion's intercept, and this one would be too.
             details |= {"intercept_per_s": None, "intercept_sd_per_s": None}
         if source.gain and speed:
-            ccs = slope.times(1 / (source.gain * speed))
+            ccs = slope_of(fit).times(1 / (source.gain * speed))
             if fit.bootstrap_slope_sd is not None:
                 per_slope = source.gain * speed * ANGSTROM2
                 details["ccs_bootstrap_sd_a2"] = fit.bootstrap_slope_sd / per_slope
-        ccs = replace(ccs, flags=(*fit.flags, *source.flags))
+        flags = unique(fit.flags, source.flags, *(one.flags for one in source.references))
+        ccs = replace(ccs, flags=(*flags, *["mixed_speeds"] * (mixed and motion.problem is None)))
         return ccs_fields(experiment, self.track, "slope", ccs, source.budget, details, scale)
 
     def _line_fields(self, gain: float) -> Fields:

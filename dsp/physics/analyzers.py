@@ -73,17 +73,18 @@ class Icr:
 
     def speed(self, ion: Ion, excitation: Excitation) -> float:
         """The speed in c = N σ v, in m/s."""
-        return self._orbit_speed(ion, excitation) * (2 if self._as_printed(excitation) else 1)
+        return self._orbit_speed(ion, excitation) * (2 if self.as_printed(excitation) else 1)
 
     def collision_energy(self, ion: Ion, gas: Gas, excitation: Excitation) -> float:
         """The centre-of-mass energy, in J. Pope's eq. 2 leaves out β."""
-        beta = self.geometry_factor if self._as_printed(excitation) else 1
+        beta = self.geometry_factor if self.as_printed(excitation) else 1
         return centre_of_mass_energy(ion, gas, self._orbit_speed(ion, excitation) / beta)
 
     def _orbit_speed(self, ion: Ion, excitation: Excitation) -> float:
         return ion.charge_c * self.field_t * self.radius(ion, excitation) / ion.mass_kg
 
-    def _as_printed(self, excitation: Excitation) -> bool:
+    def as_printed(self, excitation: Excitation) -> bool:
+        """Whether the published equations apply. A known radius gives the physical speed anyway."""
         return self.convention == "published" and excitation.radius_m is None
 
 

@@ -119,6 +119,15 @@ def test_a_calibration_made_under_other_conventions_is_refused(crafti, config, c
     assert complaint in crafti.refusal("ccs t.csv --calibration gauge.toml")
 
 
+def test_a_published_calibration_is_not_used_with_a_speed_from_a_radius(crafti):
+    crafti.configure(PUBLISHED, NC8.toml(), ARGON.standard())
+    crafti.rows("lips ar.csv --save gauge.toml")
+    assert crafti.rows("ccs t.csv --calibration gauge.toml")[0]["ccs_a2"] == pytest.approx(235)
+    crafti.configure(PUBLISHED, '[[ion]]\nname = "NC8+"\nmz = 466.5\nexcitation.radius = "14 mm"')
+    (row,) = crafti.rows("ccs t.csv --calibration gauge.toml")
+    assert (row["ccs_a2"], row["flags"]) == (None, ["mixed_speeds"])
+
+
 def test_version_1_files_stay_readable(crafti):
     shutil.copytree(SAMPLES, ".", dirs_exist_ok=True)
     (row,) = crafti.rows("ccs t.csv --calibration gauge-v1.toml --scale scale-v1.toml")

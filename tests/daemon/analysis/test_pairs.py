@@ -49,6 +49,14 @@ def test_unequal_collision_energies_are_flagged():
     assert (row["ccs_a2"], row["flags"]) == (pytest.approx(260), ["energies_differ"])
 
 
+def test_a_published_speed_is_never_set_against_one_from_a_radius():
+    by_radius = '[[ion]]\nname = "NC8+"\nmz = 466.5346\nexcitation = { radius = "14.3138 mm" }\n'
+    found = together(config_of(ICR, by_radius, NC12.toml()), NC8, NC12)["ratio", "NC12+"]
+    assert found["ratio"] == pytest.approx(260 / 235, rel=1e-4)
+    found = together(config_of(PUBLISHED, by_radius, NC12.toml()), NC8, NC12)["ratio", "NC12+"]
+    assert (found["ratio"], found["flags"][-1]) == (None, "mixed_speeds")
+
+
 def test_a_standard_within_reach_of_the_ions_burst_is_flagged():
     near = replace(NC8, name="near", formula="C33H70N", mass_u=480.5503, duration_us=463)
     row = together(config_of(ICR, NC8.toml(), near.toml()), NC8, near)["ratio", "near"]
