@@ -7,6 +7,7 @@ same two processes then live through all later faults, and their memory is compa
 """
 
 import argparse
+import asyncio
 import random
 import signal
 import sys
@@ -16,8 +17,7 @@ import time
 from collections import Counter, defaultdict
 from statistics import median
 
-from paho.mqtt import publish
-
+from tests.support.listening import listening
 from tests.support.plant import Plant
 from tests.support.waiting import wait_until
 
@@ -104,10 +104,11 @@ class Soak:
             time.sleep(lasting_s)
             self.station.gauge.plug()
         else:
-            garbage = self.chance.randbytes(200)
-            publish.single(
-                "crafti/soak/ccs", garbage, 1, hostname="127.0.0.1", port=self.plant.broker.port
-            )
+            asyncio.run(self.publish_garbage())
+
+    async def publish_garbage(self):
+        async with listening(self.plant.broker.url, "nothing") as heard:
+            heard.link.publish("crafti/soak/ccs", self.chance.randbytes(200))
 
     def run(self, faults):
         pacer = threading.Thread(target=self.pace, daemon=True)

@@ -25,7 +25,7 @@ class AlarmBoard:
             earlier = self.active.pop(name)
             message = message or f"No longer so: {earlier}"
         if changed:
-            log.warning("alarm %s %r: %r", "raised" if active else "cleared", name, message)
+            log.warning("alarm %s, %s: %s", "raised" if active else "cleared", name, message)
             self._record({"name": name, "active": active, "message": message})
         return changed
 

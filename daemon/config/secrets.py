@@ -7,6 +7,9 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from ...dsp import InputError
+from ...firmware_interfaces.files import read_text
+
+_MAX_SECRET_BYTES = 65_536
 
 
 def checked_url(url: str, schemes: Collection[str], example: str) -> str:
@@ -29,7 +32,7 @@ def checked_url(url: str, schemes: Collection[str], example: str) -> str:
 def read_secret(file: Path | None, variable: str | None = None) -> str | None:
     """The one line in a file, or an environment variable's value. None if neither is named."""
     if file is not None:
-        place, secret = str(file), _text_of(file)
+        place, secret = str(file), read_text(file, _MAX_SECRET_BYTES)
     elif variable is not None:
         place, secret = f"the environment variable {variable}", os.environ.get(variable, "")
     else:
@@ -38,17 +41,6 @@ def read_secret(file: Path | None, variable: str | None = None) -> str | None:
     if not secret or not secret.isprintable():
         raise InputError(f"{place} must hold the secret on one line, and nothing else")
     return secret
-
-
-def _text_of(file: Path) -> str:
-    try:
-        with file.open("rb") as stream:
-            data = stream.read(65_536)
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except OSError as error:
-        raise InputError(f"{file}: cannot read the secret: {error.strerror}") from None
-    except UnicodeError:
-        raise InputError(f"{file}: cannot read the secret: save it as UTF-8") from None
 
 
 def tls_context(
