@@ -226,9 +226,11 @@ class Instrument:
             self._findings[key] = fields
 
     def _hear_run(self, run: Run) -> None:
-        newest = self._last_sweep is None or run.started >= self._last_sweep.started
-        if run.purpose == "sweep" and run.ended and newest:
-            self._last_sweep = run
+        """Renaming an old sweep repeats its record, so the last heard need not be the last."""
+        if run.purpose == "sweep" and run.ended:
+            ended_ns, known = parse_time(run.ended), self._last_sweep
+            if known is None or ended_ns >= parse_time(known.ended):
+                self._last_sweep = run
 
 
 def _unconfigured(known: Iterable[Series], status: Fields) -> list[Series]:

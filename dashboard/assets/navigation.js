@@ -98,7 +98,10 @@ window.crafti = window.crafti || {};
     if (event.target.closest("input, textarea") || event.ctrlKey || event.metaKey || event.altKey) {
       return;
     }
-    if (/^[1-4]$/.test(event.key)) {
+    if (event.key === " " && event.target.matches('[role="checkbox"]')) {
+      event.preventDefault();
+      event.target.click();
+    } else if (/^[1-4]$/.test(event.key)) {
       document.querySelectorAll("#tabs a")[event.key - 1]?.click();
     } else if (event.key === "0") {
       for (const plot of document.querySelectorAll(".view:not([hidden]) .js-plotly-plot")) {

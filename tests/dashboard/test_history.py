@@ -17,8 +17,8 @@ from tests.support.delivery import all_confirmed, bridging, recording
 from tests.support.servers import InfluxDB, Mosquitto
 from tests.support.waiting import free_port
 
-NAME = "apex's, \"47\" \\"
-ION = "[M+H]+ \"a\",\nb"
+NAME = 'apex\'s, "47" \\'
+ION = '[M+H]+ "a",\nb'
 GAUGE = Series("pressure", "cell", "gauge")
 HOUR_NS, MONTH_NS = 3600 * 10**9, 30 * 86400 * 10**9
 NOW_NS = time.time_ns()
@@ -46,6 +46,7 @@ async def record_a_month(folder, broker, server):
         recorder.record("fit", NOW_NS, {"ion": ION, "density_m3": [1e15, 2e15]})
         recorder.alarm("low_disk", True, "The disk is nearly full.")
         recorder.end_run("precise")
+        await recorder.flush()
         recorder.annotate_run(name="renamed", note="a\nnote", run_id=sweep)
         recorder.record("pressure", time.time_ns(), pressure(7e-6))
         await all_confirmed(recorder, within=200)
@@ -116,7 +117,7 @@ def test_a_table_has_each_record_once_across_pages(history, month, monkeypatch):
     monkeypatch.setattr(influx, "_PAGE", 7)
     _, table = history.table(NAME, month.sweep)
     rows = [(row["ion"], row["ccs_a2"]) for row in table.rows() if row["kind"] == "ccs"]
-    assert rows == [(ion, 200.5 + shot) for shot in range(25) for ion in (ION, "NC4+")]
+    assert sorted(rows) == [(ion, 200.5 + shot) for ion in ("NC4+", ION) for shot in range(25)]
 
 
 def test_alarms_are_on_record(history):

@@ -38,7 +38,9 @@ def test_a_second_method_and_a_ratio_never_appear_without_their_flags(page):
     page.hear("ccs", CCS)
     page.hear("ccs", CCS | doubted | {"method": "internal_standard", "ccs_a2": 250.0})
     assert page.parts()["ratio-trend-card"]["hidden"]
-    page.hear("ratio", {"ion": "NC8+", "reference": "NC4+", "ratio": 1.5, "ratio_sd": 0.02} | doubted)
+    page.hear(
+        "ratio", {"ion": "NC8+", "reference": "NC4+", "ratio": 1.5, "ratio_sd": 0.02} | doubted
+    )
     text = page.text("readouts")
     assert "by internal standard: 250.0 ± 1.2 Å² (energies differ)" in text
     assert "ratio to NC4+: 1.500 ± 0.020 (energies differ)" in text
@@ -181,6 +183,7 @@ NONSENSE = st.recursive(
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(KINDS), st.dictionaries(KEYS, NONSENSE, max_size=3), st.binary(max_size=20))
 def test_no_message_takes_the_close_valve_button_away(page, kind, changes, noise):
+    page.hear("status", STATUS)
     page.feed.hear(Message(f"crafti/apex/{kind}", noise))
     page.hear(kind, (STATUS if kind == "status" else CCS | GAUGE) | changes)
     for view in ("live", "measure", "health"):
