@@ -61,7 +61,8 @@ def main(trials=1000):
             missed |= not met
             print(
                 f"{point.name:34}{'tracked' if tracking else 'cold':9}{found.over_bound:12.3f}"
-                f"{found.bias:+9.3%}{found.coverage:9.1%}{found.flagged:9.1%}{'' if met else '  MISSED'}",
+                f"{found.bias:+9.3%}{found.coverage:9.1%}{found.flagged:9.1%}",
+                "" if met else "MISSED",
                 flush=True,
             )
     return missed

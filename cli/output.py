@@ -44,7 +44,7 @@ def _cell(key: str, value: Any) -> str:
     if value is None:
         return "-"
     if isinstance(value, float):
-        digits = 2 if "_sd" in key else 8 if key in ("frequency_hz", "mz") else 5
+        digits = 2 if "_sd" in key or "systematic" in key else 8 if key in ("frequency_hz", "mz") else 5
         return f"{float(f'{value:.{digits}g}'):.8g}"
     text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
     # A name from a file must not move the cursor or break the row.

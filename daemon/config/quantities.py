@@ -25,7 +25,6 @@ def _registry() -> "UnitRegistry[Any]":
 
     registry: UnitRegistry[Any] = UnitRegistry()
     registry.define("@alias torr = Torr")
-    registry.define("@alias angstrom = Å")
     return registry
 
 

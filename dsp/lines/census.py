@@ -1,17 +1,19 @@
 """Every line of a record, when no target is named."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .arrays import Samples
-from .finding import Peak, Survey
+from .finding import Survey
 from .following import is_clipped
 from .model import Tone
 from .record import Record
 from .results import Line
-from .settling import settle
-from .tracking import tones_from
+from .settling import settle, settle_on
 from .verdict import DETECTED, Reading, absent, line_of
 
 _DYNAMIC_RANGE = 1000
-_MOST_BANDS = 200
+_MOST_BANDS = 64
 # Lines further out, as a share of the band's width, get a band of their own.
 _CORE = 0.3
 
@@ -24,15 +26,18 @@ class Census:
         peaks = survey.peaks(0, record.rate_hz / 2)
         self._peaks = [peak for peak in peaks if peak.height * _DYNAMIC_RANGE > peaks[0].height]
         self._bands: list[Reading] = []
-        waiting = list(self._peaks)
+        self._frequencies = np.array([peak.frequency_hz for peak in self._peaks])
+        self._widths = np.array([peak.width_hz for peak in self._peaks])
+        waiting = np.ones(len(self._peaks), bool)
         for _ in range(_MOST_BANDS):
-            if not waiting:
+            if not waiting.any():
                 break
-            lead = waiting.pop(0)
-            if reading := settle(record, tones_from(lead, peaks), survey.idle_mixer()):
+            tallest = int(waiting.argmax())
+            lead, waiting[tallest] = self._peaks[tallest], False
+            if reading := settle_on(lead, peaks, record, survey.idle_mixer()):
                 self._bands.append(reading)
-                covered = [reading.fit.frequencies[tone] for tone in _usable(reading)]
-                waiting = [p for p in waiting if not any(_at(p, f) for f in covered)]
+                for tone in _usable(reading):
+                    waiting &= ~self._peaks_within(0.0, reading.fit.frequencies[tone])
         if record.length > record.head_length:
             for reading in self._bands:
                 reading.fit.grid.mixer.reserve(record.length)
@@ -51,13 +56,14 @@ class Census:
             for tone in _usable(band):
                 frequency, width = band.fit.frequencies[tone], band.fit.width_hz(tone)
                 # Without a peak in the spectrum, a tone is an alias from outside the band.
-                real = any(
-                    abs(p.frequency_hz - frequency) < 3 * width + p.width_hz for p in self._peaks
-                )
+                real = self._peaks_within(3 * width, frequency).any()
                 if real and all(abs(frequency - other) > width / 2 for other in known):
                     line = line_of(Reading(band.fit, (tone,)), None, clipped=clipped)
                     found.append((frequency, line))
         return [line for _, line in sorted(found, key=lambda pair: pair[0])] or [absent(None)]
+
+    def _peaks_within(self, distance_hz: float, frequency_hz: float) -> NDArray[np.bool_]:
+        return np.asarray(np.abs(self._frequencies - frequency_hz) < distance_hz + self._widths)
 
     def _whole(self, band: Reading) -> Reading:
         """A band fitted on the head alone, fitted again on all of a longer record."""
@@ -67,10 +73,6 @@ class Census:
         tones = [Tone(tone.frequency_hz, tone.decay_per_s) for tone in fit.tones()]
         tones.insert(0, tones.pop(band.own[0]))
         return settle(record, tones, fit.grid.mixer, spread=1 / (3 * fit.grid.step_s)) or band
-
-
-def _at(peak: Peak, frequency_hz: float) -> bool:
-    return abs(peak.frequency_hz - frequency_hz) < peak.width_hz
 
 
 def _usable(band: Reading) -> list[int]:

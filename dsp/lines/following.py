@@ -48,7 +48,7 @@ class Follower:
         """Look for the target in the mean of whole shots, none of which showed it."""
         self.track.reading = None
         reading = self.track.find(mean, survey)
-        return reading and self._first(reading, mean, shots)
+        return None if reading is None else self._first(reading, mean, shots)
 
     def _first(self, reading: Reading, record: Record, shots: int) -> Line:
         clipped = is_clipped(record, reading)

@@ -43,8 +43,11 @@ class Grid:
         middle = self._first * mixer.width + 1.5 * (step - 1)
         self.time_s = (middle + step * np.arange(self.size)) / rate_hz
         self.time_s.flags.writeable = False
+        # The fit counts time from the first sample kept, so that a late start cannot overflow it.
+        self.origin_s = start / rate_hz
+        self.elapsed_s = self.time_s - self.origin_s
         self.duration_s = self.size * self.step_s
-        # White noise comes out correlated, by these amounts, with the next sample and the one after.
+        # White noise comes out this correlated with the next sample, and with the one after.
         inverse = 1 / step**2
         self.next_lag = (26 - 10 * inverse - 16 * inverse**2) / 120
         self.second_lag = (1 - 5 * inverse + 4 * inverse**2) / 120
@@ -72,6 +75,12 @@ class Grid:
     def width_hz(self, decay_per_s: float) -> float:
         """How wide a line looks: by its decay, or by the end of the record."""
         return max(decay_per_s / math.pi, 1 / self.duration_s)
+
+    def mean_time_s(self, decay_per_s: float) -> float:
+        """Where a line's energy is centred, from the origin."""
+        falls = min(2 * decay_per_s * self.duration_s, 100)
+        share = 1 / falls - 1 / math.expm1(falls) if abs(falls) > 1e-3 else 0.5
+        return share * self.duration_s
 
     def suits(self, decay_per_s: float) -> bool:
         """Whether a line of this decay rate loses next to nothing on this grid."""

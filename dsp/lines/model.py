@@ -10,7 +10,7 @@ from . import residuals
 from .arrays import Complexes, Reals
 from .grid import Grid
 from .results import Isotope
-from .solver import solve
+from .solver import LAG, TONE, WEIGHT, solve
 
 # The first two slots of the values: the drift that ions share, and a zero for what has none.
 _DRIFT, _ZERO = 0, 1
@@ -34,6 +34,13 @@ class Tone:
     steady: bool = False
 
 
+def _drifted(grid: Grid, tone: Tone, decay_per_s: float, drift_hz_per_s: float) -> float:
+    """A tone's mean frequency less its first."""
+    if tone.steady or not drift_hz_per_s:
+        return 0.0
+    return drift_hz_per_s * grid.mean_time_s(decay_per_s)
+
+
 class Model:
     """Tones laid out for the solver. The drift is fitted unless it is None."""
 
@@ -49,7 +56,8 @@ class Model:
         for number, tone in enumerate(tones):
             first, locked = len(values), tone.delay_s is not None
             self.firsts.append(first)
-            values += [tone.decay_per_s, 0.0, tone.frequency_hz, tone.delay_s or 0.0]
+            at_start = tone.frequency_hz - _drifted(grid, tone, tone.decay_per_s, values[_DRIFT])
+            values += [tone.decay_per_s, 0.0, at_start, (tone.delay_s or 0.0) + grid.origin_s]
             others += [first, first + 2]
             if locked and not tone.delay_known:
                 others.append(first + 3)
@@ -79,7 +87,7 @@ class Fit:
         self.model, self.grid, self.band = model, grid, band
         self.values, self._errors, self.signals, energies = solve(
             band,
-            grid.time_s,
+            grid.elapsed_s,
             grid.centre_hz,
             model.slots,
             model.constants,
@@ -88,10 +96,14 @@ class Fit:
             start,
         )
         self.residual: Complexes = self.signals[-1]
-        *self._energies, self.cost = energies.tolist()
+        self._energies: list[float] = energies.tolist()
+        self.cost = self._energies.pop()
         values = self.values.tolist()
         self.decays: list[float] = [values[first] for first in model.firsts]
-        self.frequencies: list[float] = [values[first + 2] for first in model.firsts]
+        self.frequencies: list[float] = [
+            values[first + 2] + _drifted(grid, tone, values[first], values[_DRIFT])
+            for first, tone in zip(model.firsts, model.tones, strict=True)
+        ]
         self.drift_hz_per_s: float | None = values[_DRIFT] if model.drifts else None
         # The tone at the centre sets the scale on which the residual is looked at.
         offsets = [abs(frequency - grid.centre_hz) for frequency in self.frequencies]
@@ -110,13 +122,13 @@ class Fit:
 
     def tones(self) -> list[Tone]:
         """The tones as fitted, with any that left the band aliased back into it."""
-        rate, centre = 1 / self.grid.step_s, self.grid.centre_hz
+        rate, centre, origin = 1 / self.grid.step_s, self.grid.centre_hz, self.grid.origin_s
         return [
             replace(
                 tone,
                 frequency_hz=centre + math.remainder(self.frequencies[number] - centre, rate),
                 decay_per_s=self.decays[number],
-                delay_s=None if tone.delay_s is None else self.values.item(first + 3),
+                delay_s=None if tone.delay_s is None else self.values.item(first + 3) - origin,
             )
             for number, (tone, first) in enumerate(
                 zip(self.model.tones, self.model.firsts, strict=True)
@@ -136,11 +148,20 @@ class Fit:
         return self.grid.width_hz(self.decays[tone])
 
     def amplitude(self, tone: int) -> float:
-        """Of the tone's own line, at the start of the record."""
+        """Of the tone's own line, at the first sample kept."""
         first = self.model.firsts[tone]
         seen = math.hypot(self.values.item(first + 4), self.values.item(first + 5))
         locked = self.model.tones[tone].delay_s is not None
         return seen if locked else seen / abs(self.grid.gain(self.frequencies[tone]))
+
+    def locked_lines(self, tone: int) -> tuple[Reals, Reals, float]:
+        """A cluster's weights, its offsets in rad/s, and its delay from the grid's origin."""
+        constants = self.model.constants[self.model.slots[:, TONE] == tone]
+        return (
+            constants[:, WEIGHT],
+            constants[:, LAG],
+            self.values.item(self.model.firsts[tone] + 3),
+        )
 
     def frequency_sd(self, tone: int) -> float:
         slot = self.model.firsts[tone] + 2

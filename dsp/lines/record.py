@@ -121,7 +121,9 @@ def _clipped(samples: Samples, low_limit: float, high_limit: float) -> bool:
     at_extremes = np.int32(0)
     for n in range(len(samples)):
         at_extremes += np.int32((samples[n] == low) | (samples[n] == high))
-    return at_extremes >= 8 and (_piles_up(samples, low, high) or _piles_up(samples, high, low))
+    return int(at_extremes) >= 8 and (
+        _piles_up(samples, low, high) or _piles_up(samples, high, low)
+    )
 
 
 @kernel

@@ -60,7 +60,7 @@ def _read_spectra(
 
 
 def missed_lines(norms: Reals, grid: Grid, width_hz: float, floor: float) -> list[float]:
-    """The frequencies of the peaks that stand `floor` above the skirts of higher ones, by height."""
+    """Where peaks stand `floor` above the skirts of higher ones, the highest first."""
     peaks = np.flatnonzero(
         (norms > floor) & (norms > np.roll(norms, 1)) & (norms >= np.roll(norms, -1))
     )

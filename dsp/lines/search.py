@@ -113,9 +113,14 @@ def _pruned(fit: Fit) -> Fit:
 
     def mends(tone: int, stronger: int) -> bool:
         gap = abs(fit.frequencies[tone] - fit.frequencies[stronger])
-        faint = fit.snrs[tone] < 0.3 * fit.snrs[stronger]
-        beside = gap < _OWN_WIDTHS * min(fit.width_hz(stronger), 5 * fit.width_hz(tone))
-        return _coincide(fit, tone, stronger) or (faint and beside)
+        narrow, broad = sorted(map(fit.width_hz, (tone, stronger)))
+        # Pickup has no shape to mend, and a far narrower tone is pickup itself.
+        rings_down = fit.decays[stronger] * fit.grid.duration_s > 0.1
+        width = broad if rings_down and fit.decays[tone] > 0.1 * fit.decays[stronger] else narrow
+        beside = gap < max(_OWN_WIDTHS * width, 4 / fit.grid.duration_s)
+        return _coincide(fit, tone, stronger) or (
+            beside and fit.snrs[tone] < 0.3 * fit.snrs[stronger]
+        )
 
     for _ in range(3):
         kept: list[int] = []

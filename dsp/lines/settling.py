@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from .clusters import read_ion, spread_hz
+from .finding import Peak
 from .grid import SHORTEST_BAND, Grid, plan
 from .model import Model, Tone
 from .record import Record
@@ -36,19 +39,50 @@ def grid_for(record: Record, tone: Tone, spread: float, start: int, mixer: Mixer
     return Grid(mixer, rate, step, range(start, start + span), length)
 
 
+def settle_on(
+    peak: Peak,
+    peaks: Sequence[Peak],
+    record: Record,
+    mixer: Mixer,
+    target: Target | None = None,
+    evidence: float = 0.0,
+) -> Reading | None:
+    """Read the ion behind one of the `peaks` of a survey."""
+    clear = [p for p in peaks if abs(p.frequency_hz - peak.frequency_hz) > peak.width_hz / 2]
+    tones = [Tone(p.frequency_hz, p.decay_per_s) for p in (peak, *clear)]
+    return settle(record, tones, mixer, target, evidence, start=_onset(peak, record, mixer))
+
+
+def _onset(peak: Peak, record: Record, mixer: Mixer) -> int:
+    """The sample from which a line rings, if the record begins long before its trigger."""
+    grid = grid_for(record, Tone(peak.frequency_hz, 0.0), 0.0, 0, mixer)
+    if grid.size < SHORTEST_BAND:
+        return 0
+    envelope = np.abs(grid.samples())
+    onset = int(np.argmax(envelope > envelope.max() / 2))
+    sudden = onset >= 3 and envelope[: onset - 2].max() < envelope.max() / 4
+    return (
+        (onset + 3) * grid.step
+        if sudden and envelope.max() > 8 * envelope[: onset - 2].mean()
+        else 0
+    )
+
+
 def settle(
     record: Record,
     tones: Sequence[Tone],
     mixer: Mixer,
     target: Target | None = None,
     evidence: float = 0.0,
+    *,
     spread: float = 0.0,
+    start: int = 0,
 ) -> Reading | None:
     """Read the ion that has a line near the first of `tones`. The others are its neighbours.
 
     The band takes in the isotopes, and at least `spread` Hz either side.
     """
-    lead, start = tones[0], min(record.first_live_sample(), len(record.head))
+    lead, start = tones[0], min(max(start, record.first_live_sample()), len(record.head))
     spread = max(spread, spread_hz(target.isotopes if target else (), lead.frequency_hz))
     reading = None
     for attempt in range(_ROUNDS):

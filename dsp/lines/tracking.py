@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from .arrays import Samples
 from .clusters import spread_hz
-from .finding import Peak, Survey
+from .finding import Survey
 from .model import Fit, Tone
 from .record import Record
 from .residuals import spoiled_start
 from .results import Target
 from .search import DRIFT_SEEN, FAINTEST_TONE, ROUGHNESS, SIGNIFICANT, told_apart
-from .settling import in_place, settle
+from .settling import in_place, settle, settle_on
 from .verdict import DETECTED, Reading
 
 # A line outside the band cannot be seen to arrive, so a far-off track is checked this often.
@@ -33,11 +33,6 @@ def preferred(frequency_hz: float, lines: Sequence[tuple[float, float]]) -> int:
             for (_, height), distance in zip(lines, distances, strict=True)
         )
     )
-
-
-def tones_from(lead: Peak, peaks: Sequence[Peak]) -> list[Tone]:
-    clear = [p for p in peaks if abs(p.frequency_hz - lead.frequency_hz) > lead.width_hz / 2]
-    return [Tone(peak.frequency_hz, peak.decay_per_s) for peak in (lead, *clear)]
 
 
 class Track:
@@ -101,7 +96,7 @@ class Track:
         for _ in range(min(len(near), 4)):
             lines = [(peak.frequency_hz, peak.height) for peak in near]
             peak = near.pop(preferred(target.frequency_hz, lines))
-            reading = settle(record, tones_from(peak, peaks), mixer, target, evidence)
+            reading = settle_on(peak, peaks, record, mixer, target, evidence)
             if reading:
                 self._note_distance(reading)
                 return self.keep(reading)
@@ -115,26 +110,25 @@ class Track:
     def _follow(self, last: Reading, record: Record) -> Reading | None:
         fit, grid = self.refit(), last.fit.grid
         reading = Reading(fit, last.own, last.ratio, last.evidence)
+        lead = last.own[0]
+        reach = 3 * max(last.fit.width_hz(lead), fit.width_hz(lead))
+        if not (abs(reading.frequency_hz - last.frequency_hz) < reach and reading.snr >= DETECTED):
+            return None
         cut_short = grid.to_the_end and grid.stop + grid.mixer.width < record.length
         if not (last.ambiguous or cut_short) and self._holds(reading, record):
             self.reading = reading
             return reading
-        lead = last.own[0]
-        reach = 3 * max(last.fit.width_hz(lead), fit.width_hz(lead))
-        stayed = abs(reading.frequency_hz - last.frequency_hz) < reach
-        if not (stayed and reading.snr >= DETECTED):
-            return None
         order = [lead, *(n for n in range(len(fit.decays)) if n != lead and fit.snrs[n] > DETECTED)]
         tones = [Tone(fit.frequencies[n], fit.decays[n]) for n in order]
+        if grid.start > max(record.first_live_sample(), 8 * grid.step):
+            return None
         settled = settle(record, tones, grid.mixer, self.target, last.evidence)
         return self.keep(settled) if settled and self._is_nearest(settled) else None
 
     def _holds(self, reading: Reading, record: Record) -> bool:
         fit, snr = reading.fit, reading.snr
         return (
-            snr >= DETECTED
-            and fit.missed_norm
-            < fit.noise * max(SIGNIFICANT, snr * max(ROUGHNESS, 1.3 * self._misfit))
+            fit.missed_norm < fit.noise * max(SIGNIFICANT, snr * max(ROUGHNESS, 1.3 * self._misfit))
             and in_place(reading)
             and (fit.model.drifts or fit.drift_significance() < DRIFT_SEEN)
             and (len(fit.decays) == 1 or (min(fit.snrs) > FAINTEST_TONE and told_apart(fit)))
@@ -163,11 +157,11 @@ class Track:
 
     def _note_distance(self, reading: Reading) -> None:
         """Notice when an ion has gone and the nearest line is another one."""
-        distance = self._distance_hz(reading)
-        leeway = 5 * reading.fit.width_hz(reading.own[0]) + 2e-4 * self.target.frequency_hz
+        if self.reading and not self._shots_astray:
+            self._closest_hz = self._distance_hz(self.reading)
+        leeway = 3 * reading.fit.width_hz(reading.own[0]) + 2e-4 * self.target.frequency_hz
         leeway += spread_hz(self.target.isotopes, self.target.frequency_hz)
-        astray = self.target.name is not None and distance > self._closest_hz + leeway
-        if astray and self._shots_astray < _PROBATION:
-            self._shots_astray += 1
-        else:
-            self._closest_hz, self._shots_astray = distance, 0
+        astray = (
+            self.target.name is not None and self._distance_hz(reading) > self._closest_hz + leeway
+        )
+        self._shots_astray = (self._shots_astray + 1) % _PROBATION if astray else 0

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from .bias import decay_bias
 from .model import Fit
 from .results import Band, Line, LineFlag
 from .search import SIGNIFICANT
@@ -14,7 +15,7 @@ _WORST_PRECISION = 0.2
 _LEAST_DECAY_TIMES = 0.02
 _RATE_CHANGE = 0.03
 _MISFIT = 0.02
-_DRIFT_IN_WIDTHS = 0.1
+_DRIFT_IN_WIDTHS = 0.03
 _NEIGHBOUR_WIDTHS, _NEIGHBOUR_SHARE = 2.0, 0.05
 
 
@@ -38,7 +39,7 @@ class Reading:
 
     @property
     def frequency_hz(self) -> float:
-        """Of the leading tone, at the start of the record."""
+        """Of the leading tone."""
         return self.fit.frequencies[self.own[0]]
 
     def decay(self) -> tuple[float, float]:
@@ -66,6 +67,7 @@ def line_of(reading: Reading, name: str | None, *, clipped: bool, shots: int = 1
     if not snr >= DETECTED:
         return absent(name, shots=shots)
     decay, decay_sd = reading.decay()
+    decay -= decay_bias(fit, lead)
     duration = fit.grid.duration_s
     seen_for = duration if decay * duration < 1 else 1 / decay
     drift = None if fit.model.tones[lead].steady else fit.drift_hz_per_s
@@ -84,7 +86,7 @@ def line_of(reading: Reading, name: str | None, *, clipped: bool, shots: int = 1
     )
     return Line(
         name,
-        (reading.frequency_hz + (drift or 0) * _mean_time(decay, duration)) / reading.ratio,
+        reading.frequency_hz / reading.ratio,
         fit.frequency_sd(lead),
         decay,
         decay_sd,
@@ -95,12 +97,6 @@ def line_of(reading: Reading, name: str | None, *, clipped: bool, shots: int = 1
         tuple(flag for flag, raised in doubts if raised),
         _band(reading),
     )
-
-
-def _mean_time(decay_per_s: float, duration_s: float) -> float:
-    """Where the signal's energy is centred."""
-    falls = min(2 * decay_per_s * duration_s, 100)
-    return duration_s * (1 / falls - 1 / math.expm1(falls) if abs(falls) > 1e-3 else 0.5)
 
 
 def _bent(fit: Fit, tone: int, decay_per_s: float, seen_for_s: float) -> bool:
