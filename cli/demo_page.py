@@ -82,6 +82,8 @@ def _serve(config: str) -> None:
 
     try:
         serve(load_config(config))
+    except KeyboardInterrupt:  # on Windows, Ctrl-C reaches every process of the console
+        _end_with_parent()
     except CraftiError as error:
         sys.exit(f"crafti: {error}")
 

@@ -1,9 +1,12 @@
 """`crafti demo`"""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from ...dsp import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -25,6 +28,9 @@ def demo(
     ] = None,
 ) -> None:
     """Measure a cross section on a virtual instrument, and show it live in a browser."""
+    if duration is not None and not math.isfinite(duration):
+        raise InputError("--duration takes a number of seconds")
+
     from ..demo import run_demo
     from ..service import serve
 

@@ -1,6 +1,7 @@
 """Match the keys that a user typed to those of the config's tables."""
 
 import difflib
+import re
 from collections.abc import Iterator
 from enum import Enum
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -8,6 +9,9 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from .syntax import Place, plain_key
+
+# How Cyrillic or Greek reads in the Western code page, which has to be guessed.
+_GARBLED = re.compile("[À-ÿ]{4}")
 
 
 class MistakeError(Exception):
@@ -34,11 +38,18 @@ def _tidy(value: Any, annotation: Any, place: Place, root: type[BaseModel]) -> A
     if models and isinstance(value, dict):
         return _tidy_table(value, models, place, root)
     if isinstance(value, str):
-        if any(letter in value for letter in "\b\t\f\r") or ("\n" in value and "\\" in value):
-            cure = "put a path with backslashes in single quotes: 'data\\today'"
-            raise MistakeError(place, f"it holds a control character; {cure}")
+        _check_text(value, place)
         return next((c for c in _choices(annotation) if plain_key(c) == plain_key(value)), value)
     return value
+
+
+def _check_text(text: str, place: Place) -> None:
+    is_name = place[-1] == "name"
+    if not is_name and not set(text).isdisjoint("\b\t\n\f\r"):
+        cure = "put a path with backslashes in single quotes: 'data\\today'"
+        raise MistakeError(place, f"it holds a control character; {cure}")
+    if _GARBLED.search(text):
+        raise MistakeError(place, f"{text!r} is in an unknown code page; save the file as UTF-8")
 
 
 def _tidy_table(

@@ -23,7 +23,9 @@ from .valve import ValveConfig, check_valve
 def checked_name(name: str) -> str:
     name = name.strip()
     if not (0 < len(name) <= 100 and name.isprintable() and set(name).isdisjoint("/+#")):
-        raise InputError("a name is part of each MQTT topic: use 1 to 100 characters, but no / + #")
+        raise InputError(
+            "a name is part of each MQTT topic: use 1 to 100 printable characters, but no / + #"
+        )
     return name
 
 

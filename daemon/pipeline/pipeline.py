@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 _TRACE_EVERY_S = 0.5
 _MOST_TRACES = 8
+_LOADED_WITHIN_S = 3.0
 _DRAIN_S = 2.0
 _RECORDS_AHEAD = 500
 # Longer than any kernel takes to compile.
@@ -139,7 +140,12 @@ class Pipeline:
         self._recorder.record("pressure", reading.time_ns, reading.fields())
 
     async def _acquire(self) -> None:
-        await self._fitter.ready.wait()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LOADED_WITHIN_S):
+                await self._fitter.ready.wait()
+        if not self._fitter.ready.is_set():
+            log.info("preparing the estimator, which is compiled at the first start only")
+            await self._fitter.ready.wait()
         self.acquiring.set()
         await self._intake.run(self._digitizer)
 

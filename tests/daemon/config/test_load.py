@@ -104,6 +104,7 @@ def test_a_windows_path_keeps_its_backslashes(path):
         ('"icr"', '"tof"', "'icr', 'elit' or 'orbitrap'"),
         ('"apex47"', '"apex/47"', "MQTT topic"),
         ('"incoming"', r'"files\today"', "single quotes"),
+        ('"incoming"', r'"files\new"', "single quotes"),
         ("charge = 1", 'Name = "other"', "given twice"),
     ],
 )
@@ -160,6 +161,12 @@ def test_transients_are_paired_with_the_cells_gauge_wherever_it_is_listed():
     assert parsed(foreline_first).paired_gauge.name == "cell"
     assert parsed(foreline_first.replace('"cell"', '"trap"')).paired_gauge.name == "trap"
     assert parsed('cell_gauge = "foreline"\n' + foreline_first).paired_gauge.name == "foreline"
+
+
+def test_a_name_in_a_code_page_that_cannot_be_told_is_refused(tmp_path):
+    (tmp_path / "lab.toml").write_bytes(changed("apex47", "Ловушка").encode("cp1251"))
+    with pytest.raises(InputError, match=r"line 1: name: .* save the file as UTF-8"):
+        load_config(tmp_path / "lab.toml")
 
 
 def test_a_missing_or_huge_file_is_refused_by_name(tmp_path):
