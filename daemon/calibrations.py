@@ -106,6 +106,7 @@ class ScaleFile(_Calibration):
     point: tuple[ScalePoint, ...] = Field(min_length=2)
 
 
+_Model = TypeVar("_Model", bound=Table)
 _File = TypeVar("_File", LipsFile, ScaleFile)
 
 
@@ -215,7 +216,7 @@ def _read(path: Path, model: type[_File], experiment: Experiment) -> _File:
             f"{path} has calibration format {written_as}, and this crafti reads up to {FORMAT}: "
             "upgrade crafti"
         )
-    heading = load_table(path, lambda keys: _Heading) if written_as > 0 else None
+    heading = _load(path, _Heading) if written_as > 0 else None
     if heading is None or (heading.kind == "scale") != (model is ScaleFile):
         raise InputError(f"{path} is not a calibration of the kind needed here; {cure}")
     for key, value in _conventions(experiment).items():
@@ -225,7 +226,17 @@ def _read(path: Path, model: type[_File], experiment: Experiment) -> _File:
                 f'{path} was made with {name} "{own}", but the config has "{value}", and the two '
                 "do not mix: change the config, or calibrate again"
             )
-    return load_table(path, lambda keys: model)
+    return _load(path, model)
+
+
+def _load(path: Path, model: type[_Model]) -> _Model:
+    def whole(keys: set[str]) -> type[_Model]:
+        for key, field in model.model_fields.items():
+            if field.is_required() and key not in keys:
+                raise InputError(f"{path} lacks `{key}`: restore the file, or calibrate again")
+        return model
+
+    return load_table(path, whole)
 
 
 def _gauge_sensitivity(experiment: Experiment) -> float:

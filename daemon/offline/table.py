@@ -152,14 +152,19 @@ def _lines(table: TextTable, ions: list[str | None]) -> list[Line | None]:
         words = texts[row].replace(",", " ").replace(";", " ").split()
         flags = tuple(LineFlag(word) for word in words if word in _LINE_FLAGS)
         sd = of_rate[row] or scaled(of_width[row], math.pi)
-        if not flags and not (width and is_positive(width) and (sd or 0) < 100 * width):
-            raise InputError(
-                f"{table.where(row)}: {name} must be above zero, and not far below its error: "
-                "correct it, or delete the row"
-            )
+        if not flags and (problem := _width_problem(width, sd)):
+            raise InputError(f"{table.where(row)}: {name} {problem}: correct it, or delete the row")
         rate = width and width * factor
         lines.append(Line(ions[row], frequencies[row], None, rate, sd, flags=flags))
     return lines
+
+
+def _width_problem(width: float | None, sd: float | None) -> str | None:
+    if width is None:
+        return "has no value"
+    if not is_positive(width):
+        return "is out of range" if width > 0 else "must be above zero"
+    return "is far below its error" if (sd or 0) > 100 * width else None
 
 
 def _conditions(table: TextTable, config: Config, gas_column: str | None) -> list[Conditions]:

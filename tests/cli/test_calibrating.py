@@ -143,6 +143,7 @@ def test_version_1_files_stay_readable(crafti):
         ("format = 1", "", "not a calibration"),
         ('kind = "gauge"', 'kind = "scale"', "not a calibration of the kind needed"),
         ("\ngain = ", "\ngain = -", "gain"),
+        ("\ngain = ", "\n# ", "lacks `gain`"),
         ("[[point]]", "[[point", "line"),
     ],
 )

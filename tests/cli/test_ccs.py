@@ -131,7 +131,7 @@ def test_a_poor_series_is_never_a_bare_number(crafti, rows, flag):
     ("text", "complaint"),
     [
         ("density_cm3,fwhm_hz\n3e9,-35", "line 2: fwhm_hz must be above zero"),
-        ("density_cm3,fwhm_hz\n3e9,35\n4e9,", "line 3: fwhm_hz must be above zero"),
+        ("density_cm3,fwhm_hz\n3e9,35\n4e9,", "line 3: fwhm_hz has no value"),
         ("density_cm3,fwhm_hz\n-3e9,35", "line 2: density_cm3 must be above zero"),
         ("pressure_torr,fwhm_hz\n42,35", "far too high"),
         ("pressure_torr,gauge_torr,fwhm_hz\n1e-7,1e-7,35", "keep only one"),
