@@ -16,6 +16,7 @@ from ..dsp import CraftiError
 from .output import warn
 
 _QUIET_DAEMON_S = 30.0
+_BRIEF_S = 0.2
 _CHECK_THE_VALVE = "run `crafti valve close` to be sure of the valve"
 
 
@@ -86,6 +87,7 @@ class _View:
         self._client = client
         self._endings: dict[str, dict[str, Any]] = {}
         self._heard_at = time.monotonic()
+        self._elapsed_s = 0.0
         self._shown: dict[str, object] = {}
         client.listen("sweep", self._note)
         client.listen("status", lambda status: self._note(status.get("sweep") or {}))
@@ -110,10 +112,14 @@ class _View:
         if self.run is None or sweep.get("run") != self.run:
             return
         self._heard_at = time.monotonic()
+        if sweep["elapsed_s"] < self._elapsed_s:  # a record, overtaken by a status
+            return
+        self._elapsed_s = sweep["elapsed_s"]
         for warning in sweep["warnings"]:
             self._say(warning, warning)
         self._say("prompt", sweep["prompt"] and f">>> {sweep['prompt']}")
-        if sweep["reason"] and self._shown.get("reason") != (sweep["step"], sweep["reason"]):
+        lasting = (sweep["deadline_s"] or 0) > _BRIEF_S
+        if lasting and self._shown.get("reason") != (sweep["step"], sweep["reason"]):
             self._shown["reason"] = sweep["step"], sweep["reason"]
             reached = f", ±{sweep['precision']:.2%} so far" if sweep["precision"] else ""
             warn(f"{sweep['elapsed_s']:4.0f} s, step {sweep['step']}: {sweep['reason']}{reached}")

@@ -103,7 +103,7 @@ class Stepper:
             return 0.0
         reached_pa = await self.regulator.reach(step.pressure_pa, step.tolerance)
         if abs(reached_pa / step.pressure_pa - 1) > 0.3:
-            self._warn(f"the valve gave {in_torr(reached_pa)} for {in_torr(step.pressure_pa)}")
+            self.warn(f"the valve gave {in_torr(reached_pa)} for {in_torr(step.pressure_pa)}")
         return reached_pa
 
     async def _ask_for_ions(self, lips: bool) -> None:
@@ -127,9 +127,9 @@ class Stepper:
         if lips or not self._tally.levels():
             ion = self._lips_ion if lips else "any ion"
             raise SweepEndedError(Outcome.FAILED, f"no usable line of {ion} came {where}")
-        self._warn(f"no usable line came {where}")
+        self.warn(f"no usable line came {where}")
 
-    def _warn(self, warning: str) -> None:
+    def warn(self, warning: str) -> None:
         self.warnings = [*self.warnings[-19:], warning]
 
     def precise(self) -> bool:

@@ -224,5 +224,7 @@ class Sweep:
             await self._regulator.see_closed(min(self.plan.pressures, default=self._lowest_pa))
 
     def _finish(self, outcome: Outcome) -> None:
+        for ion in self.tally.unseen:
+            self._stepper.warn(f"{ion} gave no usable line, and is left out")
         self._timeline.mark(self._clock_ns(), Conditions(step=self._timeline.new_step()))
         self._stepper.state, self.outcome, self._ended = "ended", outcome, self.pace.now()

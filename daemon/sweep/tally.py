@@ -52,6 +52,7 @@ class Tally:
         self.transients = 0
         self.transients_used = 0
         self.lips_seen = False
+        self._sought: set[str] = set()
 
     def add_linewidth(self, time_ns: int, step: int | None, row: Fields) -> None:
         """`step` is None for a transient that was taken while the pressure settled."""
@@ -65,6 +66,7 @@ class Tally:
         self.transients_used += time_ns != self._newest_used_ns
         self._newest_used_ns = time_ns
         visit.rows += 1
+        self._sought.add(row.get("ion") or "")
         flags, decay = row.get("flags") or (), row.get("decay_per_s")
         if decay is not None and _SPOILED.isdisjoint(flags):
             visit.decays[row.get("ion") or ""].add(decay, row.get("decay_sd_per_s") or 0.0)
@@ -88,6 +90,12 @@ class Tally:
         """The relative standard deviation of the least precise cross section."""
         worst = max(self._precisions().values(), default=math.inf)
         return worst if math.isfinite(worst) else None
+
+    @property
+    def unseen(self) -> list[str]:
+        """The ions that were looked for and gave no usable line."""
+        seen = {ion for visit in self.visits.values() for ion in visit.decays}
+        return sorted(self._sought - seen - {self._lips_ion, ""})
 
     def levels(self) -> list[Level]:
         """The visits as the least precise ion saw them, in order."""

@@ -55,7 +55,7 @@ def daemon_with_open_valve(rig, statement=None, stderr=subprocess.DEVNULL):
     command = [sys.executable, "-c", SABOTAGED.format(statement)] if statement else CRAFTI
     rig.valve.move(0.1)
     with subprocess.Popen(
-        [*command, "run", rig.config_path], cwd=rig.folder, stderr=stderr
+        [*command, "run", rig.config_path], cwd=rig.folder, stderr=stderr, process_group=0
     ) as process:
         try:
             wait_until(lambda: rig.valve.closed, "the close at start-up")

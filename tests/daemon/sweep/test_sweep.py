@@ -222,6 +222,16 @@ async def test_a_gauge_that_freezes_before_a_step_down_lends_no_transient_its_re
 
 
 @in_virtual_time
+async def test_an_ion_that_never_shows_is_named_and_does_not_hold_up_the_rest():
+    bench = Bench()
+    async with sweeping(bench) as (sweep, _):
+        await time_until(lambda: sweep.status()["state"] == "acquiring")
+        sweep.observe("linewidth", bench.clock_ns(), {"ion": "X+", "flags": ["no_signal"]})
+    assert sweep.outcome is Outcome.PRECISE
+    assert sweep.status()["warnings"] == ["X+ gave no usable line, and is left out"]
+
+
+@in_virtual_time
 async def test_an_order_to_close_stops_it():
     bench = Bench()
     async with sweeping(bench) as (sweep, _):
