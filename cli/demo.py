@@ -56,14 +56,13 @@ async def run_demo(
             valve=stack.enter_context(SocketServer(valve)).url,
             page_port=port,
         )
-        page = stack.enter_context(Page(config, port))
         true_a2 = instrument.truth().ccs_a2
         log.info("the data are simulated: NC8+ in N2, whose true cross section is %g Å²", true_a2)
-        async with (
-            running(load_config(config)) as daemon,
-            side_by_side(_present(page, open_browser), _measure(daemon, valve, duration_s)),
-        ):
-            await daemon.stop.wait()
+        async with running(load_config(config)) as daemon:
+            with Page(config, port) as page:
+                measuring = _measure(daemon, valve, duration_s)
+                async with side_by_side(_present(page, open_browser), measuring):
+                    await daemon.stop.wait()
         _log_result(config.parent)
 
 

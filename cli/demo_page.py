@@ -1,6 +1,7 @@
 """The demo's dashboard: a child process that cannot outlive the demo, however that ends."""
 
 import asyncio
+import logging
 import os
 import socket
 import subprocess
@@ -37,7 +38,7 @@ class Page:
         self._config, self._port = config, port
 
     def __enter__(self) -> Self:
-        # Its own session keeps Ctrl-C from it, so that it can show the daemon's end.
+        # Its own session keeps Ctrl-C from it, which is the demo's to handle.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, str(self._config)],
             stdin=subprocess.PIPE,
@@ -80,6 +81,7 @@ def _serve(config: str) -> None:
     from ..daemon.config import load_config
     from ..dashboard import serve
 
+    logging.basicConfig(format="crafti: %(message)s")
     try:
         serve(load_config(config))
     except KeyboardInterrupt:  # on Windows, Ctrl-C reaches every process of the console

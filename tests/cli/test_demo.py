@@ -50,9 +50,9 @@ def test_ctrl_c_leaves_no_process_and_a_result_near_the_truth(tmp_path):
 
 def test_even_kill_9_leaves_no_process(tmp_path):
     with demo(tmp_path, free_port()) as running:
-        wait_until(lambda: "publishes on" in running.output(), "the daemon", 200)
-        children = psutil.Process(running.process.pid).children(recursive=True)
-    assert len(children) == 2
+        parent = psutil.Process(running.process.pid)
+        wait_until(lambda: len(parent.children()) == 2, "the broker and the dashboard", 200)
+        children = parent.children()
     wait_until(lambda: all(map(has_ended, children)), "the children to end")
 
 
