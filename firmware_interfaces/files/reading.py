@@ -26,6 +26,7 @@ from .timebase import GIVE_RATE
 # Far past any unit of voltage or count, and far enough from overflow for sums of squares.
 _LARGEST_SAMPLE = 1e15
 _CHUNK_SAMPLES = 2**20
+_NATIVE_COUNTS = frozenset(map(np.dtype, ("i1", "u1", "i2", "u2", "i4", "u4")))
 
 
 class TransientFile:
@@ -134,6 +135,8 @@ def _cut(channel: Channel, length: int) -> Channel:
 
 def _checked(samples: NDArray[Any], offset: int) -> NDArray[Any]:
     """The same array if it can be used as it is, which all but odd types and strides can."""
+    if samples.dtype in _NATIVE_COUNTS and samples.flags.c_contiguous and samples.flags.aligned:
+        return samples
     check_sample_type(samples.dtype)
     odd_size = samples.dtype.itemsize not in ((4, 8) if samples.dtype.kind == "f" else (1, 2, 4))
     dtype = np.dtype(np.float64) if odd_size else samples.dtype.newbyteorder("=")
@@ -151,6 +154,7 @@ def _checked(samples: NDArray[Any], offset: int) -> NDArray[Any]:
     return samples
 
 
+@cache
 def _range_of(dtype: np.dtype[Any]) -> tuple[float, float] | None:
     if dtype.kind not in "iu" or dtype.itemsize > 4:
         return None

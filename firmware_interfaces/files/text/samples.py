@@ -1,4 +1,4 @@
-"""Long runs of numeric rows. NumPy parses a regular block; an odd one is read row by row."""
+"""Long runs of numeric rows. Compiled code reads the plain lines, and Python the odd ones."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,6 @@ from .decoding import visible
 from .numbers import NumberReader, is_number
 
 _BLOCK_CHARACTERS = 2**18
-_QUOTED_DECIMAL = re.compile(r'"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)"')
 NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)
 
 Matrix = NDArray[np.float64]
@@ -33,7 +32,7 @@ class Layout:
 
 
 def blocks_of(file: TextIO) -> Iterator[str]:
-    """Whole lines, few enough at a time that other threads get their turn."""
+    """Whole lines, few enough at a time to stay in the cache."""
     while block := file.read(_BLOCK_CHARACTERS):
         rest = "" if block.endswith("\n") else file.readline(MAX_LINE_CHARACTERS + 1)
         check_limit(len(rest), MAX_LINE_CHARACTERS, "characters in a line")
@@ -43,77 +42,61 @@ def blocks_of(file: TextIO) -> Iterator[str]:
 def read_rows(blocks: Iterable[str], layout: Layout, first_line: int) -> Matrix:
     """The numbers, one row a line. Blank lines, comments and a closing remark are passed over."""
     parts = [np.empty((0, len(layout.used)))]
-    careful = _CarefulReader(layout)
+    reader = _RowReader(layout, first_line)
     values, tail = 0, ""
     for block in blocks:
-        regular = None if careful.interrupted else _read_regular(block, layout)
-        parts.append(careful.read(block, first_line) if regular is None else regular)
+        parts.append(reader.read(block))
         values += parts[-1].size
         check_limit(values, MAX_RECORD_SAMPLES, "numbers")
-        first_line += block.count("\n")
         tail = tail[-4096:] + block[-4096:]
-    _check_last_number(tail, layout, first_line)
+    _check_last_number(tail, layout, reader.line)
     return np.concatenate(parts)
 
 
-def _read_regular(block: str, layout: Layout) -> Matrix | None:
-    """None unless every line holds just the expected numbers."""
-    delimiter = layout.delimiter
-    if layout.numbers.decimal_comma:
-        if "." in block:
-            return None
-        block = (
-            _QUOTED_DECIMAL.sub(r"\1.\2", block) if delimiter == "," else block.replace(",", ".")
-        )
-    block = block.replace('"', "").replace("−", "-")
-    if f"{delimiter}\n" in block[:4096] and delimiter != " ":
-        block = block.replace(f"{delimiter}\n", "\n")
-    plain = layout.used[-1] == len(layout.used) - 1
-    if not block.strip():
-        return None
-    try:
-        rows = np.loadtxt(
-            block.split("\n"),
-            delimiter=None if delimiter == " " else delimiter,
-            usecols=None if plain else layout.used,
-            comments=None,
-            ndmin=2,
-        )
-    except ValueError:
-        return None
-    if rows.shape[1] != len(layout.used) or not np.isfinite(rows).all():
-        return None
-    return rows if plain or block.count(delimiter) == len(rows) * layout.used[-1] else None
-
-
-class _CarefulReader:
-    def __init__(self, layout: Layout) -> None:
+class _RowReader:
+    def __init__(self, layout: Layout, first_line: int) -> None:
+        self.line = first_line
         self._layout = layout
-        mark = "," if layout.numbers.decimal_comma else "."
-        self._plain = re.compile(rf"[-+]?\d{{1,30}}(?:[{mark}]\d*)?(?:[eE][-+]?\d\d?)?", re.ASCII)
+        self._mark = "," if layout.numbers.decimal_comma else "."
+        self._slots = np.full(layout.used[-1] + 1, -1, np.int64)
+        self._slots[list(layout.used)] = range(len(layout.used))
         # A line of words is a closing remark, unless more numbers follow it.
-        self.interrupted: InputError | None = None
+        self._interrupted: InputError | None = None
 
-    def read(self, block: str, first_line: int) -> Matrix:
-        rows = []
-        for number, line in enumerate(visible(block).split("\n"), first_line):
-            cells = split_line(line, self._layout.delimiter)
-            if not cells or is_comment(cells):
-                continue
-            if cells[0][:1].isalpha() and not any(map(_is_value, cells[self._layout.used[0] :])):
-                self.interrupted = self.interrupted or InputError(
-                    f"line {number:,}: {quoted(line)} interrupts the numbers: "
-                    "keep one transient to a file, with nothing between its rows"
-                )
-                continue
-            if self.interrupted:
-                raise self.interrupted
-            try:
-                rows.append(self._row(cells))
-            except InputError:
-                with naming(f"line {number:,}"):
-                    raise
-        return np.array(rows, np.float64).reshape(len(rows), len(self._layout.used))
+    def read(self, block: str) -> Matrix:
+        from .scanning import scan_rows  # numba is slow to import, and tables do not need it
+
+        content = (visible(block).replace("−", "-") + "\n").encode(errors="replace")
+        text, width = np.frombuffer(content, np.uint8), len(self._layout.used)
+        # A number takes two characters at the least, with what ends it.
+        rows = np.empty((len(text) // (2 * width) + 1, width))
+        marks = ord(self._layout.delimiter), ord(self._mark)
+        at = counted = row = 0
+        while at < len(text):
+            if not self._interrupted:
+                at, row = scan_rows(text, at, *marks, self._slots, rows, row)
+            if at < len(text):
+                self.line += content.count(b"\n", counted, at)
+                counted, at = at, content.index(b"\n", at) + 1
+                if values := self._odd_line(content[counted : at - 1].decode()):
+                    rows[row], row = values, row + 1
+        self.line += int(np.count_nonzero(text[counted:-1] == ord("\n")))
+        return rows[:row].copy()
+
+    def _odd_line(self, line: str) -> list[float]:
+        cells = split_line(line, self._layout.delimiter)
+        if not cells or is_comment(cells):
+            return []
+        if cells[0][:1].isalpha() and not any(map(_is_value, cells[self._layout.used[0] :])):
+            self._interrupted = self._interrupted or InputError(
+                f"line {self.line:,}: {quoted(line)} interrupts the numbers: "
+                "keep one transient to a file, with nothing between its rows"
+            )
+            return []
+        if self._interrupted:
+            raise self._interrupted
+        with naming(f"line {self.line:,}"):
+            return self._row(cells)
 
     def _row(self, cells: list[str]) -> list[float]:
         width = self._layout.used[-1] + 1
@@ -125,8 +108,6 @@ class _CarefulReader:
         return [self._value(cells[at]) for at in self._layout.used]
 
     def _value(self, cell: str) -> float:
-        if self._plain.fullmatch(cell):
-            return float(cell.replace(",", "."))
         if is_number(cell):
             value = self._layout.numbers.read(cell)[0]
             if abs(value) < np.inf:

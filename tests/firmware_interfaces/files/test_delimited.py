@@ -53,7 +53,7 @@ SAME = {
     "before zero": "t [ns],y\n" + rows("{t:.0f},{y:.3f}", 1e-9, -5e-4),
     "rounded": "time_ms,y\n" + rows("{t:.2f},{y:.3f}", 1e-3),
     "three digits": "time_s,y\n" + rows("{t:.2E},{y:.3f}"),
-    "no header": rows("{t:.18e} {y:.18e}"),
+    "no header": rows("{t:.18e} {y:.14e}"),
     "no unit": "time,signal\n" + BODY,
     "numpy's header": "# time_ms signal\n" + rows("{t:.3f},{y:.3f}", 1e-3),
     "pandas' index": ",time_s,y\n" + rows("{n},{t:.6f},{y:.3f}"),
@@ -140,3 +140,22 @@ def test_lines_are_counted_across_blocks(tmp_path):
     path = saved(tmp_path, "1.25\n-1.5\n" * 100_000 + "1.2.5\n" + "1.5\n" * 100)
     with pytest.raises(InputError, match=r"line 200,001: '1\.2\.5'"):
         read_transients(path, ReadOptions(RATE))
+
+
+@pytest.mark.parametrize(
+    ("form", "ulps"), [("{:.6e}", 0), ("{:+.6f}", 0), ("{:.9G}", 0), ("{:.18e}", 2), ("{:.25f}", 2)]
+)
+def test_numbers_are_read_as_python_reads_them(tmp_path, form, ulps):
+    random = np.random.default_rng(0)
+    cells = [
+        form.format(x) for x in random.normal(size=2000) * 10.0 ** random.integers(-9, 9, 2000)
+    ]
+    (transient,) = read_transients(saved(tmp_path, "\n".join(cells)), ReadOptions(RATE))
+    np.testing.assert_array_max_ulp(transient.samples, np.array([*map(float, cells)]), ulps)
+
+
+@pytest.mark.parametrize("cell", ["1e", "1e+", "-", ".", "1.5x", "1 2", "1.5.5", "1-2", "1e400"])
+def test_half_a_number_is_not_read_as_a_whole_one(tmp_path, cell):
+    path = saved(tmp_path, "".join([*LINES[:8], f"0.000007,{cell}\n", *LINES[9:]]))
+    with pytest.raises(InputError, match="line 9: "):
+        read_transients(path)
