@@ -93,7 +93,8 @@ def text(folder):
     plain = best_of(lambda: np.loadtxt(path, delimiter=",", skiprows=1))
     print(
         f"CSV of {ELIT.length:,} rows: {ours * 1e3:.0f} ms with all checks, "
-        f"{path.stat().st_size / ours / 1e6:.0f} MB/s, {plain / ours:.1f} times as fast as np.loadtxt"
+        f"{path.stat().st_size / ours / 1e6:.0f} MB/s, "
+        f"{plain / ours:.1f} times as fast as np.loadtxt"
     )
 
 

@@ -52,8 +52,9 @@ class FolderDigitizer:
             return f"{display(self._path)} is empty so far"
         header = read_transients(newest, self._options)[0].header
         return (
-            f"{display(self._path)} holds {len(entries):,} files; the newest, {display(newest.name)}, "
-            f"has {header.length:,} samples at {header.sample_rate_hz:.9g} Hz"
+            f"{display(self._path)} holds {len(entries):,} files; the newest, "
+            f"{display(newest.name)}, has {header.length:,} samples "
+            f"at {header.sample_rate_hz:.9g} Hz"
         )
 
     async def stream(self) -> AsyncIterator[Chunk | Rejected]:

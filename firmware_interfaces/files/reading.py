@@ -50,7 +50,7 @@ class TransientFile:
         return Transient(whole.header, whole.samples)
 
     def chunks(self, record: int, most: int = _CHUNK_SAMPLES) -> Iterator[Chunk]:
-        """A record in pieces of at most `most` samples, so that a long one need not be in memory."""
+        """A record in pieces of at most `most` samples, so that a long one is never in memory."""
         record = range(len(self))[record]
         at = bisect_right(self._starts, record) - 1
         channel, index = self._channels[at], record - self._starts[at]
@@ -141,15 +141,16 @@ def _checked(samples: NDArray[Any], offset: int) -> NDArray[Any]:
     odd_size = samples.dtype.itemsize not in ((4, 8) if samples.dtype.kind == "f" else (1, 2, 4))
     dtype = np.dtype(np.float64) if odd_size else samples.dtype.newbyteorder("=")
     with np.errstate(all="ignore"):
-        samples = np.require(samples, dtype, "CA")
+        samples = np.require(samples, dtype, ["C", "A"])
         # One fast pass: a NaN or an infinity anywhere spoils the sum.
         if dtype.kind != "f" or np.dot(samples, samples) < _LARGEST_SAMPLE**2:
             return samples
         bad = np.flatnonzero(~(np.abs(samples) < _LARGEST_SAMPLE))
     if len(bad):
+        value = str(samples[bad[0]]).replace("nan", "NaN")
         raise InputError(
-            f"sample {offset + bad[0] + 1:,} is {str(samples[bad[0]]).replace('nan', 'NaN')}, not a "
-            "measurement: the digitizer was over range, or the file is damaged"
+            f"sample {offset + bad[0] + 1:,} is {value}, not a measurement: "
+            "the digitizer was over range, or the file is damaged"
         )
     return samples
 

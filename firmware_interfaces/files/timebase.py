@@ -108,7 +108,7 @@ def _hidden_grid(times: Floats, start: int, stop: int, step: float) -> float:
     """Rounding to the step itself leaves even steps, shifted from the times nearer to zero."""
     grid = float(f"{step:.1g}")
     some = times[start : min(stop, start + 64)] / grid
-    nearest_zero = float(times[min(np.searchsorted(times, 0), len(times) - 1)]) / grid
+    nearest_zero = float(times[min(int(np.searchsorted(times, 0)), len(times) - 1)]) / grid
     on_grid = np.allclose(some, some.round(), 0, 1e-3)
     shifted = abs(nearest_zero - round(nearest_zero)) > 1e-3
     even = on_grid and shifted and np.allclose(np.diff(times[start:stop]), grid, 1e-3, 0)

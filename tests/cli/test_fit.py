@@ -51,7 +51,7 @@ def two_lines(tmp_path, monkeypatch):
 
 def test_every_line_is_found_with_the_promised_keys():
     first, second = rows_of("two.npy", "--rate", RATE)
-    assert KEYS <= set(first)
+    assert set(first) >= KEYS
     assert (first["source"], first["record"], first["mz"], first["flags"]) == (
         "two.npy",
         0,
@@ -110,7 +110,9 @@ def test_the_papers_method_overstates_a_short_records_width():
     np.save("short.npy", decay(3333))
     same = ("short.npy", "--rate", RATE, "--near", FREQUENCY)
     assert rows_of(*same)[0]["decay_per_s"] == pytest.approx(DECAY, rel=0.01)
-    assert rows_of(*same, "--method", "lorentzian")[0]["decay_per_s"] > 2 * DECAY
+    (widened,) = rows_of(*same, "--method", "lorentzian")
+    assert widened["decay_per_s"] > DECAY + 5 * widened["decay_sd_per_s"]
+    assert "short_record" in widened["flags"]
 
 
 def test_people_get_a_table_and_can_save_it(tmp_path):

@@ -66,7 +66,7 @@ def scan_rows(
 ) -> tuple[int, int]:
     """Fill `out` from `row` on. Returns where it stopped in `text`, and the next row.
 
-    `text` ends with a newline. `slots` gives each cell's column in `out`, or -1 if it must be empty.
+    `text` ends with a newline. `slots` gives each cell's column in `out`, or -1 for an empty one.
     """
     while at < len(text) and row < len(out):
         line, cell, found = at, 0, 0

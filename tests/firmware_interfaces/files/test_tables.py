@@ -32,7 +32,7 @@ SAME = {
     "units row": "Ion,Pressure,FWHM,Duration\n,(Torr),Hz,µs\n" + BODY,
     "units twice": HEADER + "-,Torr,Hz,us\n" + BODY,
     "case and spacing": " ION , Pressure / TORR,FwhmHz,Duration in us\n" + BODY,
-    "other units": "ion,P (mTorr),FWHM (kHz),duration_ms\nÅ+,1e-4,.03125,0.45\nNC8+,25e-5,1.2345,\n",
+    "scaled": "ion,P (mTorr),FWHM (kHz),duration_ms\nÅ+,1e-4,.03125,0.45\nNC8+,25e-5,1.2345,\n",
     "units in the cells": CLEAN.replace("450", "0.45 ms").replace("1e-7", "1e-7 Torr"),
     "typeset numbers": CLEAN.replace("1e-7", "1×10⁻⁷").replace("2.5e-7", "2.5 x 10^−7"),
     "blank rows": "\n" + CLEAN.replace("\n", "\n,,,\n\n"),
