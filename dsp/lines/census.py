@@ -57,7 +57,12 @@ class Census:
                 frequency, width = band.fit.frequencies[tone], band.fit.width_hz(tone)
                 # Without a peak in the spectrum, a tone is an alias from outside the band.
                 real = self._peaks_within(3 * width, frequency).any()
-                if real and all(abs(frequency - other) > width / 2 for other in known):
+                mirrored = not 0 < frequency < self._record.rate_hz / 2
+                if (
+                    real
+                    and not mirrored
+                    and all(abs(frequency - other) > width / 2 for other in known)
+                ):
                     line = line_of(Reading(band.fit, (tone,)), None, clipped=clipped)
                     found.append((frequency, line))
         return [line for _, line in sorted(found, key=lambda pair: pair[0])] or [absent(None)]

@@ -1,7 +1,9 @@
 """Find, reduce and fit: transients in, lines out."""
 
 import math
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Literal, get_args
 
 import numpy as np
@@ -19,6 +21,9 @@ from .verdict import absent
 
 Method = Literal["time_domain", "lorentzian"]
 Limits = tuple[float, float] | None
+
+# Fewer samples are reduced in less time than it takes to start a thread.
+_SAMPLES_A_THREAD = 1 << 21
 
 
 class LineEstimator:
@@ -135,8 +140,7 @@ class LineEstimator:
                 track.take(record.head, 0)
         if len(rest):
             for piece, offset in record.whole_blocks(rest):
-                for band in (self._census,) if self._census else tracks:
-                    band.take(piece, offset)
+                _reduce([self._census] if self._census else tracks, piece, offset)
 
     def _find_before_the_rest_passes(self, tracks: Sequence[Track]) -> None:
         if not self.targets:
@@ -176,6 +180,16 @@ class LineEstimator:
             for n in lost:
                 lines[n] = self._followers[n].line_in_mean(mean, survey, shots) or lines[n]
         self._heads %= self._max_shots
+
+
+def _reduce(bands: Sequence[Track | Census], samples: Samples, offset: int) -> None:
+    threads = min(len(bands), os.cpu_count() or 1, len(bands) * len(samples) // _SAMPLES_A_THREAD)
+    if threads < 2:
+        for band in bands:
+            band.take(samples, offset)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda band: band.take(samples, offset), bands))
 
 
 def _search_hz(target: Target, targets: Sequence[Target]) -> float:

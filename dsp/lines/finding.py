@@ -49,7 +49,7 @@ class Survey:
 
     def idle_mixer(self) -> Mixer:
         """A mixer that knows the record's DC level and is tuned to nothing."""
-        return Mixer(0.0, 1.0, 1, self.level)
+        return Mixer(0.0, 1.0, 2, self.level)
 
     def peaks(self, low_hz: float, high_hz: float) -> list[Peak]:
         """The peaks between two frequencies, the highest first."""

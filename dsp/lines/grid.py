@@ -9,9 +9,9 @@ from .arrays import NOT_FINITE, Complexes
 from .reduction import LONGEST_BLOCK, Mixer, join_blocks, triple_boxcar
 
 # The error grows as exp(decay × step), because the filter's run-in takes the strongest signal.
-_DECAY_PER_STEP = 0.03
+_DECAY_PER_STEP = 0.036
 _DECAY_TIMES = 8
-_FEWEST_STEPS = 300
+_FEWEST_STEPS = 240
 SHORTEST_BAND = 24
 
 
@@ -24,7 +24,7 @@ def plan(rate_hz: float, length: int, decay_per_s: float, spread_hz: float) -> t
         step = min(step, rate_hz / (3 * spread_hz))
     if step >= LONGEST_BLOCK:
         return int(step) // LONGEST_BLOCK * LONGEST_BLOCK, span
-    return 2 ** int(math.log2(max(step, 1))), span
+    return 2 ** int(math.log2(max(step, 2))), span
 
 
 class Grid:
@@ -33,14 +33,14 @@ class Grid:
     def __init__(self, mixer: Mixer, rate_hz: float, step: int, kept: range, length: int) -> None:
         self.mixer, self.rate_hz, self.step = mixer, rate_hz, step
         self.start, self.stop = start, stop = kept.start, kept.stop
-        self.to_the_end = stop >= length
+        self._length, self.to_the_end = length, stop >= length
         self.centre_hz = mixer.centre_hz
         self.step_s = step / rate_hz
         stride = step // mixer.width
         self._taps = triple_boxcar(stride)
         self._first = -(-start // mixer.width)
         self.size = max(0, (stop // mixer.width - self._first - 3 * stride) // stride + 1)
-        middle = self._first * mixer.width + 1.5 * (step - 1)
+        middle = self._first * mixer.width + (3 * step - 1) / 2
         self.time_s = (middle + step * np.arange(self.size)) / rate_hz
         self.time_s.flags.writeable = False
         # The fit counts time from the first sample kept, so that a late start cannot overflow it.
@@ -54,8 +54,10 @@ class Grid:
 
     def samples(self) -> Complexes:
         band = np.empty(self.size, np.complex128)
-        join_blocks(self.mixer.sums, self.mixer.cycles_per_block, self._first, self._taps, band)
-        if not np.isfinite(band.sum()):
+        mixer = self.mixer
+        if not join_blocks(
+            mixer.sums, mixer.width, mixer.cycles_per_sample, self._first, self._taps, band
+        ):
             raise InputError(NOT_FINITE)
         return band
 
@@ -82,10 +84,15 @@ class Grid:
         share = 1 / falls - 1 / math.expm1(falls) if abs(falls) > 1e-3 else 0.5
         return share * self.duration_s
 
+    def as_planned(self, decay_per_s: float, spread_hz: float) -> bool:
+        """Whether the grid suits this decay rate, and is no finer than it has to be."""
+        step, _ = plan(self.rate_hz, self._length - self.start, decay_per_s, spread_hz)
+        return self.suits(decay_per_s) and self.step > 0.7 * step
+
     def suits(self, decay_per_s: float) -> bool:
         """Whether a line of this decay rate loses next to nothing on this grid."""
         decay_times = decay_per_s * self.duration_s
-        fine_enough = decay_per_s * self.step_s < 1.5 * _DECAY_PER_STEP or self.step == 1
+        fine_enough = decay_per_s * self.step_s < 1.3 * _DECAY_PER_STEP or self.step == 2
         long_enough = self.to_the_end or decay_times > 0.7 * _DECAY_TIMES
         compact = decay_times < 2 * _DECAY_TIMES or self.size <= 2 * SHORTEST_BAND
         return fine_enough and long_enough and compact

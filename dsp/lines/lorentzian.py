@@ -37,8 +37,8 @@ def lorentzian_widths(lines: Sequence[Line], samples: Samples, rate_hz: float) -
     ]
 
 
-def _lorentzian(offset: Reals, height: float, centre: float, width: float) -> Reals:
-    return height / (1 + (2 * (offset - centre) / width) ** 2)
+def _lorentzian(offset: Reals, height: float, centre: float, width: float, floor: float) -> Reals:
+    return height / (1 + (2 * (offset - centre) / width) ** 2) + floor
 
 
 def _refitted(line: Line, power: Reals, bin_hz: float, duration_s: float) -> Line:
@@ -53,7 +53,7 @@ def _refitted(line: Line, power: Reals, bin_hz: float, duration_s: float) -> Lin
     heights = power[bins] / power[bins].max()
     with warnings.catch_warnings(action="error", category=OptimizeWarning):
         try:
-            values, covariance = curve_fit(_lorentzian, bins - middle, heights, (1, 0, width))
+            values, covariance = curve_fit(_lorentzian, bins - middle, heights, (1, 0, width, 0))
         except (RuntimeError, OptimizeWarning):
             return absent(line.name, LineFlag.NOT_EXPONENTIAL)
     centre_sd, width_sd = np.sqrt(np.diag(covariance))[1:3].tolist()

@@ -15,6 +15,7 @@ HEAD_LENGTH = 1 << 20
 SHORTEST_RECORD = 64
 # A Bruker console's filter rings for about this long after the zeros that start its records.
 _RINGING = 64
+_EXTREMES_BLOCK = 2048
 _NATIVE = {np.dtype(code) for code in ("i1", "u1", "i2", "u2", "i4", "u4", "i8", "f4", "f8")}
 
 
@@ -113,17 +114,24 @@ def _leading_run(samples: Samples) -> int:
 def _clipped(samples: Samples, low_limit: float, high_limit: float) -> bool:
     if len(samples) == 0:
         return False
-    low = high = samples[0]
-    for n in range(len(samples)):
-        low, high = min(low, samples[n]), max(high, samples[n])
+    blocks = -(-len(samples) // _EXTREMES_BLOCK)
+    lows, highs = np.empty(blocks, samples.dtype), np.empty(blocks, samples.dtype)
+    for block in range(blocks):
+        piece = samples[block * _EXTREMES_BLOCK : (block + 1) * _EXTREMES_BLOCK]
+        low = high = piece[0]
+        for n in range(len(piece)):
+            low = piece[n] if piece[n] < low else low
+            high = piece[n] if piece[n] > high else high
+        lows[block], highs[block] = low, high
+    low, high, at_extremes = lows.min(), highs.max(), 0
     if low <= low_limit or high >= high_limit:
         return True
-    at_extremes = np.int32(0)
-    for n in range(len(samples)):
-        at_extremes += np.int32((samples[n] == low) | (samples[n] == high))
-    return int(at_extremes) >= 8 and (
-        _piles_up(samples, low, high) or _piles_up(samples, high, low)
-    )
+    for block in range(blocks):
+        if lows[block] == low or highs[block] == high:
+            piece = samples[block * _EXTREMES_BLOCK : (block + 1) * _EXTREMES_BLOCK]
+            for n in range(len(piece)):
+                at_extremes += (piece[n] == low) | (piece[n] == high)
+    return at_extremes >= 8 and (_piles_up(samples, low, high) or _piles_up(samples, high, low))
 
 
 @kernel

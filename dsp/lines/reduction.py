@@ -25,57 +25,78 @@ def triple_boxcar(width: int) -> Reals:
 
 @kernel
 def sum_blocks(samples: Samples, level: float, taps: Singles, sums: Singles) -> None:
-    """Multiply each block of `samples`, less `level`, by the six rows of `taps`."""
-    width = taps.shape[1]
-    offset = np.float32(level)
+    """Each block's samples, less `level`, times the carrier and times 1, u and u².
+
+    u counts from the middle of the block, so every tap is even or odd about it. Folding the block
+    there halves the work.
+    """
+    half = np.uint64(taps.shape[1])
+    last, width = half + half - np.uint64(1), 2 * taps.shape[1]
+    offset = np.float32(2 * level)
     tap0, tap1, tap2, tap3, tap4, tap5 = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5]
     for block in range(len(sums)):
         piece = samples[block * width : (block + 1) * width]
         sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = np.float32(0)
-        for n in range(width):
-            sample = np.float32(piece[n]) - offset
-            sum0 += sample * tap0[n]
-            sum1 += sample * tap1[n]
-            sum2 += sample * tap2[n]
-            sum3 += sample * tap3[n]
-            sum4 += sample * tap4[n]
-            sum5 += sample * tap5[n]
+        # Unsigned indices spare the test for negative ones, which would stop vectorisation.
+        for n in range(half):
+            early, late = np.float32(piece[n]), np.float32(piece[last - n])
+            even, odd = early + late - offset, early - late
+            sum0 += even * tap0[n]
+            sum1 += odd * tap1[n]
+            sum2 += odd * tap2[n]
+            sum3 += even * tap3[n]
+            sum4 += even * tap4[n]
+            sum5 += odd * tap5[n]
         row = sums[block]
         row[0], row[1], row[2], row[3], row[4], row[5] = sum0, sum1, sum2, sum3, sum4, sum5
 
 
 @kernel
 def join_blocks(
-    sums: Singles, cycles_per_block: float, first: int, taps: Reals, band: Complexes
-) -> None:
-    """Join the thirds of each output from block `first` on, and decimate further with `taps`."""
+    sums: Singles, width: int, cycles_per_sample: float, first: int, taps: Reals, band: Complexes
+) -> bool:
+    """Filter the blocks from `first` on, then decimate further with `taps`.
+
+    Over each of three blocks the filter is a parabola in u. Returns whether the band is finite.
+    """
     stride = (len(taps) + 2) // 3
-    joined = np.empty((len(band) - 1) * stride + len(taps), np.complex128)
-    turn = cmath.exp(-2j * math.pi * (cycles_per_block % 1))
-    phase = cmath.exp(-2j * math.pi * (cycles_per_block * first % 1))
+    joined = np.empty((len(band) - 1) * stride + len(taps) + 2, np.complex128)
+    turn = cmath.exp(-2j * math.pi * (cycles_per_sample * width % 1))
+    middle = first * width + (width - 1) / 2
+    phase = 2 / width * cmath.exp(-2j * math.pi * (cycles_per_sample * middle % 1))
+    edge = (1 - 1 / width**2) / 8
     for n in range(len(joined)):
-        block = first + n
-        real = sums[block, 0] + sums[block + 1, 2] + sums[block + 2, 4]
-        imag = sums[block, 1] + sums[block + 1, 3] + sums[block + 2, 5]
-        joined[n] = complex(real, imag) * phase
+        row = sums[first + n]
+        flat = complex(row[0], row[1]) * phase
+        slope = complex(row[2], row[3]) * phase
+        bend = complex(row[4], row[5]) * phase
         phase *= turn
+        # Output n starts at this block, n - 1 is centred on it, and n - 2 ends with it.
+        joined[n] = edge * flat + (bend + slope) / 2
+        if n >= 1:
+            joined[n - 1] += (1 - 2 * edge) * flat - bend
+        if n >= 2:
+            joined[n - 2] += edge * flat + (bend - slope) / 2
+    check = 0j
     for m in range(len(band)):
         total = 0j
         for n in range(len(taps)):
             total += taps[n] * joined[m * stride + n]
         band[m] = total
+        check += total
+    return cmath.isfinite(check)
 
 
 class Mixer:
-    """The block sums of one band of the current record."""
+    """The block sums of one band of the current record. `width` is even."""
 
     def __init__(self, centre_hz: float, rate_hz: float, width: int, level: float) -> None:
         self.centre_hz, self.width, self.level = centre_hz, width, level
-        self.cycles_per_block = centre_hz / rate_hz * width
-        carrier = np.exp(-2j * np.pi * centre_hz / rate_hz * np.arange(3 * width))
-        thirds = (2 * np.append(triple_boxcar(width), [0, 0]) * carrier).reshape(3, 1, width)
-        rows = np.concatenate([thirds.real, thirds.imag], axis=1).reshape(6, width)
-        self._taps = _on_cache_line(rows)
+        self.cycles_per_sample = centre_hz / rate_hz
+        from_middle = np.arange(width // 2) - (width - 1) / 2
+        carrier = np.exp(-2j * np.pi * self.cycles_per_sample * from_middle)
+        moments = [carrier * (from_middle / width) ** power for power in range(3)]
+        self._taps = _on_cache_line(np.array([part for z in moments for part in (z.real, z.imag)]))
         self.sums = np.empty((0, 6), np.float32)
         self.blocks = 0
 

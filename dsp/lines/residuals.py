@@ -17,7 +17,7 @@ def scan(residual: Complexes, grid: Grid, decay_per_s: float) -> tuple[float, Re
 
     The noise is that of a white band with the same density at its centre.
     """
-    rows = np.zeros((2, 1 << (grid.size * 4 // 3).bit_length()), np.complex128)
+    rows = np.zeros((2, 1 << grid.size.bit_length()), np.complex128)
     energy = _window(residual, math.exp(-max(decay_per_s, 0) * grid.step_s), rows)
     np.fft.fft(rows, out=rows)
     return _read_spectra(rows, grid.size, energy, grid.next_lag, grid.second_lag)

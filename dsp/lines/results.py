@@ -1,6 +1,7 @@
 """What the estimator is asked for, and what it answers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -52,7 +53,8 @@ class Band:
     """A line's neighbourhood, mixed down from `centre_hz`, with the fitted model.
 
     A line of amplitude A appears as A exp((-c + 2πi (f - centre_hz)) t). `others` is the part of
-    the model that belongs to other lines, if there are any.
+    the model that belongs to other lines, if there are any. For a band of several lines, `freedoms`
+    gives the model's derivatives.
 
     Near the centre the noise is as dense as white noise of standard deviation `noise` in the real
     and in the imaginary part. It falls off towards the edges, so a sample scatters by only 0.74 of
@@ -65,6 +67,7 @@ class Band:
     model: NDArray[np.complex128]
     noise: float
     others: NDArray[np.complex128] | None = None
+    freedoms: Callable[[], NDArray[np.complex128]] | None = None
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ def settle(
         fit = Model(grid, seeds, None).fit(grid.samples())
         reading = Reading(fit, (fit.nearest(lead.frequency_hz),))
         # The full model is worth building only once the grid is about right.
-        thorough = attempt >= 2 or grid.suits(reading.decay()[0])
+        thorough = attempt >= 2 or grid.as_planned(reading.decay()[0], spread)
         if thorough:
             reading = read_ion(fit, lead.frequency_hz, target, evidence)
         fit, tone = reading.fit, reading.own[0]

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 from .bias import decay_bias
+from .freedoms import freedoms
 from .model import Fit
 from .results import Band, Line, LineFlag
 from .search import SIGNIFICANT
@@ -128,4 +130,5 @@ def _band(reading: Reading) -> Band:
     model, others = fit.band - fit.residual, None
     if len(reading.own) < len(fit.decays):
         others = model - fit.signals[list(reading.own)].sum(axis=0)
-    return Band(fit.grid.centre_hz, fit.grid.time_s, fit.band, model, fit.noise, others)
+    slopes = partial(freedoms, fit, reading.own) if len(fit.model.slots) > 1 else None
+    return Band(fit.grid.centre_hz, fit.grid.time_s, fit.band, model, fit.noise, others, slopes)

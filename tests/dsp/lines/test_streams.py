@@ -53,6 +53,13 @@ def test_a_long_record_is_used_to_its_end_in_any_chunking(long_records, targets)
         assert fed(chunked, samples, [1, 50_021, 1023, 262_144]) == [line]
 
 
+def test_ions_shared_between_threads_give_what_each_gives_alone():
+    samples = ringing((154_700, 1, 100), (98_000, 2, 100), length=3_200_000).astype("f4")
+    targets = [Target(154_700), Target(98_000)]
+    alone = [fit_transient(samples, RATE, [target])[0] for target in targets]
+    assert fit_transient(samples, RATE, targets) == alone
+
+
 def test_the_tail_of_a_long_record_is_not_kept(long_records):
     estimator = LineEstimator([TARGET])
     fed(estimator, long_records[0], [65_536])

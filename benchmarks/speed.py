@@ -1,0 +1,126 @@
+"""crafti beside the methods that labs use, on the same records: time, bias and error.
+
+python -m benchmarks.speed [TRIALS]
+
+Each method takes the records of a working point one after another, as a live run does. Its time
+is the median. Slow peers stop after 20 s, so their bias and error rest on fewer records.
+"""
+
+import re
+import shutil
+import sys
+import time
+from dataclasses import replace
+from functools import partial
+
+import numba
+import numpy as np
+
+from benchmarks import peers, records
+from crafti.dsp.lines import LineEstimator, fit_transient, reduction
+
+WANTED = {records.ICR: 40, records.ELIT: 60, records.HIGH_FIELD: 60}
+BASELINE, TRACKING = "FFT + curve_fit", "crafti"
+SECONDS_A_METHOD = 20
+
+
+def methods(point):
+    estimator = LineEstimator([point.target])
+    found = {
+        BASELINE: partial(peers.fft_lorentzian, point=point),
+        TRACKING: lambda x: estimator.fit(x, point.rate_hz)[0].decay_per_s,
+        "crafti, first record": lambda x: (
+            fit_transient(x, point.rate_hz, [point.target])[0].decay_per_s
+        ),
+        "SciPy time domain": partial(peers.time_domain, point=point),
+    }
+    if shutil.which("harminv"):
+        found["harminv"] = partial(peers.harminv, point=point)
+    return found
+
+
+def timed(function, shots):
+    """The median time of a call, and what the calls gave."""
+    times, results = [], []
+    for samples in shots:
+        start = time.perf_counter()
+        results.append(function(samples))
+        times.append(time.perf_counter() - start)
+        if sum(times) > SECONDS_A_METHOD and len(times) >= 3:
+            break
+    return float(np.median(times)), results
+
+
+def verdict(met):
+    return "" if met else "  MISSED"
+
+
+def race(point, shots):
+    print(f"\n{point.name}: {point.length:,} samples, {point.decay_per_s:g} /s")
+    print(f"{'':22}{'ms':>10}{'speed':>9}{'bias':>9}{'error/bound':>13}{'records':>9}")
+    seconds = {}
+    for name, method in methods(point).items():
+        seconds[name], decays = timed(method, shots)
+        errors = np.array(decays) - point.decay_per_s
+        print(
+            f"{name:22}{seconds[name] * 1e3:10.3f}{seconds[BASELINE] / seconds[name]:8.3g}x"
+            f"{errors.mean() / point.decay_per_s:+9.2%}"
+            f"{np.sqrt(np.mean(errors**2)) / point.bound:13.2f}{len(errors):9}",
+            flush=True,
+        )
+    met = seconds[BASELINE] / seconds[TRACKING] >= WANTED.get(point, 0)
+    if point in WANTED:
+        print(f"wanted: {WANTED[point]}x{verdict(met)}")
+    return met
+
+
+def reduction_against_a_copy(point, shots):
+    mixer = reduction.Mixer(point.frequency_hz, point.rate_hz, reduction.LONGEST_BLOCK, 0.0)
+    mixer.reserve(point.length)
+
+    def reduce(samples):
+        mixer.blocks = 0
+        mixer.take(samples, 0, point.length)
+
+    # One record, so that both find it in the cache, as they would one that has just arrived.
+    again = shots[:1] * 100
+    ratio = timed(reduce, again)[0] / timed(partial(np.copyto, shots[0].copy()), again)[0]
+    print(f"reducing one band: {ratio:.2f} times a copy (at most 3){verdict(ratio <= 3)}")
+    return ratio <= 3
+
+
+def ten_times_the_length(random):
+    seconds = []
+    for length in (2_000_000, 20_000_000):
+        point = replace(records.ICR, length=length, decay_per_s=3e6 / length)
+        seconds.append(timed(methods(point)[TRACKING], [point.record(random)] * 30)[0])
+    ratio = seconds[1] / seconds[0]
+    print(f"\n10 times the record: {ratio:.1f} times the time (at most 10){verdict(ratio <= 10)}")
+    return ratio <= 10
+
+
+def is_vectorised():
+    # A cached kernel cannot show its code, so compile it again with the same options.
+    options = {k: v for k, v in reduction.sum_blocks.targetoptions.items() if k != "nopython"}
+    kernel = numba.njit(**options)(reduction.sum_blocks.py_func)
+    kernel(np.zeros(8, np.int16), 0.0, np.zeros((6, 4), np.float32), np.zeros((1, 6), np.float32))
+    code = kernel.inspect_asm(kernel.signatures[0])
+    count = len(re.findall(r"vfmadd\d+ps.*%[yz]mm|fmla.*\.4s", code))
+    print(f"vector multiply-adds in the reduction: {count} (at least 6){verdict(count >= 6)}")
+    return count >= 6
+
+
+def main(trials=200):
+    if not shutil.which("harminv"):
+        print("Without harminv. To race it too: sudo apt-get install harminv")
+    random, met = np.random.default_rng(2018), []
+    for point in (*WANTED, records.ELIT_HIGH):
+        count = max(3, trials // 5) if point is records.HIGH_FIELD else trials
+        shots = [point.record(random) for _ in range(count)]
+        met += [race(point, shots), reduction_against_a_copy(point, shots)]
+    met += [ten_times_the_length(random), is_vectorised()]
+    return not all(met)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
