@@ -16,6 +16,8 @@ from .verdict import DETECTED, Reading
 
 # As shares of the band's width.
 OFF_CENTRE, _SEEDED = 0.1, 0.45
+# A line that drifts further than this share feels the filter's gain change.
+_MOST_SWEEP = 0.01
 _MOST_SEEDS = 16
 _ROUNDS = 7
 
@@ -108,6 +110,7 @@ def settle(
         if thorough and not spoiled and in_place(reading):
             break
         start += spoiled * grid.step
+        spread = max(spread, _sweep_hz(reading) / (2 * _MOST_SWEEP))
         lead = Tone(reading.frequency_hz if thorough else lead.frequency_hz, fit.decays[tone])
         tones = [
             lead,
@@ -119,4 +122,12 @@ def settle(
 def in_place(reading: Reading) -> bool:
     grid = reading.fit.grid
     centred = abs(reading.frequency_hz - grid.centre_hz) * grid.step_s < OFF_CENTRE
-    return centred and grid.suits(reading.fit.decays[reading.own[0]])
+    flat = _sweep_hz(reading) * grid.step_s < _MOST_SWEEP or grid.step == 2
+    return centred and flat and grid.suits(reading.fit.decays[reading.own[0]])
+
+
+def _sweep_hz(reading: Reading) -> float:
+    fit = reading.fit
+    if fit.drift_hz_per_s is None:
+        return 0.0
+    return abs(fit.drift_hz_per_s) * 2 * fit.grid.mean_time_s(fit.decays[reading.own[0]])
