@@ -7,6 +7,7 @@ window.crafti = window.crafti || {};
   const GIVE_UP_MS = 30000;
   const SHOW_SUCCESS_MS = 6000;
   let hideTimer = null;
+  let edited = null;
 
   function tell(message, tone) {
     clearTimeout(hideTimer);
@@ -43,16 +44,30 @@ window.crafti = window.crafti || {};
     crafti.refresh();
   }
 
+  // A sweep can end in the middle of a note. The form then stays with that sweep until it is saved.
+  crafti.isBeingEdited = function (id) {
+    return edited?.contains(document.activeElement) && edited.contains(document.getElementById(id));
+  };
+
+  document.addEventListener("input", (event) => {
+    edited = event.target.closest('form[data-control="annotate"]');
+  });
+
   document.addEventListener("click", (event) => {
     const button = event.target.closest("button[data-control]");
-    if (button) send(button, { subject: button.dataset.subject });
-    else if (event.target.closest("#answer button")) dismiss();
+    if (button) {
+      edited = null;
+      send(button, {});
+    } else if (event.target.closest("#answer button")) {
+      dismiss();
+    }
   });
 
   document.addEventListener("submit", (event) => {
     const form = event.target.closest("form[data-control]");
     if (!form) return;
     event.preventDefault();
+    edited = null;
     send(form, { subject: form.dataset.subject, ...Object.fromEntries(new FormData(form)) });
   });
 })(window.crafti);

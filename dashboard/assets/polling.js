@@ -9,9 +9,12 @@ window.crafti = window.crafti || {};
   const HIDDEN_EVERY_MS = 5000;
   const GIVE_UP_MS = 15000;
   const GONE_AFTER_MS = 5000;
+  // Plots cost nearly all of the browser's time, on a computer that may also be fitting.
+  const PLOTS_EVERY_MS = 1700;
   const LONGEST_PRESS_MS = 4000;
 
   const digests = {};
+  const drawn = {};
   let build = null;
   let answeredAt = Date.now();
   let askedAt = null;
@@ -20,19 +23,27 @@ window.crafti = window.crafti || {};
   let timer = null;
   let pressedAt = null;
 
-  function apply(answer) {
+  function apply(answer, choices) {
     // After an upgrade or a change of config the layout itself differs.
     if (answer.build !== build) return location.reload();
     // Redrawing under a pressed button would swallow the click, or break off a drag to zoom.
-    if (pressedAt !== null && Date.now() - pressedAt < LONGEST_PRESS_MS) return;
+    if (pressedAt !== null && performance.now() - pressedAt < LONGEST_PRESS_MS) return;
     const focused = document.activeElement?.dataset?.key;
     for (const [id, [digest, properties]] of Object.entries(answer.parts)) {
+      if (crafti.isBeingEdited(id) || (properties.figure && !isDue(id, choices))) continue;
       digests[id] = digest;
       dash_clientside.set_props(id, properties);
     }
     document.title = answer.title;
     if (focused) requestAnimationFrame(() => restoreFocus(focused));
     if (crafti.reveal && !wantedAgain) setTimeout(reveal, 100, crafti.reveal);
+  }
+
+  function isDue(id, choices) {
+    const last = drawn[id];
+    if (last?.choices === choices && performance.now() - last.at < PLOTS_EVERY_MS) return false;
+    drawn[id] = { choices, at: performance.now() };
+    return true;
   }
 
   // On a phone, an opened run lies below the list.
@@ -47,10 +58,8 @@ window.crafti = window.crafti || {};
     document.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
   }
 
-  async function ask() {
-    const choices = crafti.choices();
-    choices.set("have", Object.values(digests).join(""));
-    const response = await fetch("/api/view?" + choices, {
+  async function ask(choices) {
+    const response = await fetch(`/api/view?${choices}&have=${Object.values(digests).join("")}`, {
       signal: AbortSignal.timeout(GIVE_UP_MS),
     });
     if (!response.ok) throw new Error(response.statusText);
@@ -64,9 +73,10 @@ window.crafti = window.crafti || {};
       return;
     }
     clearTimeout(timer);
-    askedAt = Date.now();
-    const answer = await ask().catch(() => null);
-    const tookMs = Date.now() - askedAt;
+    askedAt = performance.now();
+    const choices = crafti.choices().toString();
+    const answer = await ask(choices).catch(() => null);
+    const tookMs = performance.now() - askedAt;
     askedAt = null;
     failed = answer === null;
     // A slow computer gets fewer updates, and so stays able to answer a click.
@@ -74,7 +84,7 @@ window.crafti = window.crafti || {};
     timer = setTimeout(crafti.refresh, wantedAgain ? 0 : failed ? 2000 : pause);
     if (answer) {
       answeredAt = Date.now();
-      apply(answer);
+      apply(answer, choices);
     }
     wantedAgain = false;
     showContact();
@@ -86,7 +96,7 @@ window.crafti = window.crafti || {};
   }
 
   function showContact() {
-    const gone = failed || (askedAt !== null && Date.now() - askedAt > GONE_AFTER_MS);
+    const gone = failed || (askedAt !== null && performance.now() - askedAt > GONE_AFTER_MS);
     document.documentElement.classList.toggle("server-gone", gone);
     if (gone) {
       document.title = "Not live · crafti";
@@ -98,7 +108,7 @@ window.crafti = window.crafti || {};
     build = layoutBuild;
     setInterval(showContact, 1000);
     document.addEventListener("visibilitychange", crafti.refresh);
-    addEventListener("pointerdown", () => (pressedAt = Date.now()), true);
+    addEventListener("pointerdown", () => (pressedAt = performance.now()), true);
     for (const end of ["pointerup", "pointercancel", "contextmenu"]) {
       addEventListener(end, () => (pressedAt = null), true);
     }

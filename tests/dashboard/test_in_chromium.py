@@ -120,8 +120,9 @@ def test_a_sweep_from_its_start_to_its_downloads(browser, lab):
         expect(page.get_by_role("progressbar")).to_be_visible()
         expect(page.locator("#current-name")).to_have_value(MARKUP)
         page.locator("#current-note").fill(MARKUP)
-        page.locator("#current").get_by_role("button", name="Save").click()
         expect(page.locator("#sweep-heading")).to_contain_text("Precision reached", timeout=200_000)
+        # The sweep ended while its note was being typed, and the note is still the sweep's.
+        page.locator("#current").get_by_role("button", name="Save").click()
 
         assert lab.rig.valve.closed
         result = page.locator('#sweep-results [data-readout="result"] .figure').inner_text()
@@ -201,6 +202,7 @@ def test_the_page_says_what_is_gone_and_recovers_by_itself(browser, lab):
 
 def test_the_daemon_refuses_a_reset_while_the_cause_remains(browser, lab):
     with opened(browser, f"{lab.url}measure") as page:
+        page.get_by_label("Precision (%)").fill("0.001")
         page.get_by_role("button", name="Start sweep").click()
         page.get_by_role("button", name="Stop sweep").click()
         expect(page.locator("#sweep-heading")).to_contain_text("Stopped")
