@@ -97,12 +97,11 @@ def warn_of_rejected(views: Iterable[Row]) -> None:
 
 def warn_of_flags(rows: Iterable[Row]) -> None:
     """Say once, in plain words, what each flag means."""
-    from ..daemon.flags import explain
+    from ..daemon.flags import explain_all
 
-    for flag in dict.fromkeys(
-        flag for row in rows for flag in (*row["flags"], *row.get("drift_tube_flags", ()))
-    ):
-        warn(f"{flag}: {explain(flag)}")
+    flags = (flag for row in rows for flag in (*row["flags"], *row.get("drift_tube_flags", ())))
+    for meaning in explain_all(flags):
+        warn(meaning)
 
 
 def filled(columns: dict[str, str], rows: Sequence[Row], always: int) -> dict[str, str]:

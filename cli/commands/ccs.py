@@ -39,13 +39,13 @@ ScaleOption = Annotated[
 
 _COLUMNS = {
     "ion": "Ion",
-    "ccs_a2": "CCS (Å2)",
+    "ccs_a2": "CCS (Å²)",
     "ccs_sd_a2": "± stat.",
     "ccs_systematic_a2": "± syst.",
     "ccs_drift_tube_a2": "Drift-tube scale",
     "ccs_drift_tube_sd_a2": "±",
     "energy_ev": "Energy (eV)",
-    "intercept_per_s": "Intercept (1/s)",
+    "intercept_per_s": "Intercept (/s)",
     "shots": "Shots",
     "density_source": "Density",
     "calibration_difference": "After/before - 1",

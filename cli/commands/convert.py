@@ -15,7 +15,7 @@ class DensityFrom(StrEnum):
     LIPS = "lips"
 
 
-Values = Annotated[list[float], typer.Argument(metavar="CCS...", help="Cross sections, in Å2.")]
+Values = Annotated[list[float], typer.Argument(metavar="CCS...", help="Cross sections, in Å².")]
 
 
 def register(app: typer.Typer) -> None:
@@ -54,7 +54,7 @@ def retracted(
         }
         for value in values
     ]
-    columns = {"retracted_ccs_a2": "Old (Å2)", "ccs_a2": "Corrected (Å2)", "convention": "Speed"}
+    columns = {"retracted_ccs_a2": "Old (Å²)", "ccs_a2": "Corrected (Å²)", "convention": "Speed"}
     print_rows(rows, columns, as_json=as_json)
 
 
@@ -68,7 +68,7 @@ def helium(values: Values, as_json: JsonOption = False) -> None:
         {"helium_ccs_a2": value, "ccs_a2": helium_to_argon(value * ANGSTROM2) / ANGSTROM2}
         for value in values
     ]
-    print_rows(rows, {"helium_ccs_a2": "In He (Å2)", "ccs_a2": "In Ar (Å2)"}, as_json=as_json)
+    print_rows(rows, {"helium_ccs_a2": "In He (Å²)", "ccs_a2": "In Ar (Å²)"}, as_json=as_json)
 
 
 def _require_positive(values: list[float]) -> None:

@@ -33,7 +33,7 @@ _SHOT_COLUMNS = {
     "row": "Row",
     "pressure_pa": "Pressure (Pa)",
     "pressure_sd_pa": "±",
-    "density_m3": "Density (1/m3)",
+    "density_m3": "Density (/m³)",
     "gauge_ratio": "Gauge / cell",
     "flags": "Flags",
 }
@@ -41,11 +41,11 @@ _CALIBRATION_COLUMNS = {
     "ion": "Ion",
     "gauge_ratio": "Gauge / cell",
     "gauge_ratio_sd": "±",
-    "density_m3_per_ms": "Density (1/m3) per ms",
+    "density_m3_per_ms": "Density (/m³) per ms",
     "density_sd_m3_per_ms": "±",
-    "intercept_per_s": "Intercept (1/s)",
+    "intercept_per_s": "Intercept (/s)",
     "energy_ev": "Energy (eV)",
-    "reference_ccs_a2": "Reference (Å2)",
+    "reference_ccs_a2": "Reference (Å²)",
     "shots": "Shots",
     "flags": "Flags",
 }

@@ -34,7 +34,7 @@ _COLUMNS = {
     "ratio": "Ratio",
     "ratio_sd": "± stat.",
     "ratio_systematic": "± syst.",
-    "ccs_a2": "CCS (Å2)",
+    "ccs_a2": "CCS (Å²)",
     "ccs_sd_a2": "± stat.",
     "energy_ev": "Energy (eV)",
     "reference_energy_ev": "Reference's (eV)",

@@ -16,11 +16,11 @@ RawArgument = Annotated[
 
 _COLUMNS = {
     "ion": "Ion",
-    "ccs_a2": "Raw (Å2)",
+    "ccs_a2": "Raw (Å²)",
     "ccs_sd_a2": "±",
-    "ccs_drift_tube_a2": "Drift-tube scale (Å2)",
+    "ccs_drift_tube_a2": "Drift-tube scale (Å²)",
     "ccs_drift_tube_sd_a2": "±",
-    "reference_a2": "Reference (Å2)",
+    "reference_a2": "Reference (Å²)",
     "flags": "Flags",
 }
 

@@ -1,6 +1,7 @@
 """Read a series table: a width or a file in each row, with the gas and excitation that it had."""
 
 import math
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -136,7 +137,7 @@ def _ions(
 
 
 def _plain(name: str) -> str:
-    return "".join(name.casefold().replace("⁺", "+").split())
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _lines(table: TextTable, ions: list[str | None]) -> list[Line | None]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..flags import explain
+from ..flags import explain_all
 from .content import Plot, Report, Section, Series, Table
 from .numbers import plus_minus
 
@@ -13,10 +13,10 @@ Row = Mapping[str, Any]
 
 _LIPS_FACTS = {
     "reference": "Reference",
-    "reference_ccs_a2": "Reference cross section (Å2)",
-    "reference_systematic_a2": "Its uncertainty, which scales every density (Å2)",
+    "reference_ccs_a2": "Reference cross section (Å²)",
+    "reference_systematic_a2": "Its uncertainty, which scales every density (Å²)",
     "energy_ev": "Centre-of-mass energy (eV)",
-    "intercept_per_s": "Decay rate without gas (1/s)",
+    "intercept_per_s": "Decay rate without gas (/s)",
     "gas": "Gas",
     "convention": "Speed convention",
     "shots": "Shots",
@@ -27,12 +27,12 @@ _LIPS_FACTS = {
 
 def lips_report(row: Row, view: Row, facts: Mapping[str, Any]) -> Report:
     if row["kind"] == "gauge":
-        x, x_label = view["gauge_density_m3"], "Gas-corrected density by the gauge (1/m3)"
+        x, x_label = view["gauge_density_m3"], "Gas-corrected density by the gauge (/m³)"
         headline = f"gauge / cell = {plus_minus(row['gauge_ratio'], row['gauge_ratio_sd'])}"
     else:
         x, x_label = view["valve_ms"], "Pulse time (ms)"
         gain, sd = row["density_m3_per_ms"] / 1e12, row["density_sd_m3_per_ms"]
-        headline = plus_minus(gain, sd and sd / 1e12, "× 10¹² /m3 per ms")
+        headline = plus_minus(gain, sd and sd / 1e12, "× 10¹² /m³ per ms")
     x, used = np.array(x), np.array(view["used"])
     keys = ("decay_per_s", "decay_sd_per_s", "fit_per_s")
     y, sd, fit = (np.array(view[key], dtype=float) for key in keys)
@@ -41,7 +41,7 @@ def lips_report(row: Row, view: Row, facts: Mapping[str, Any]) -> Report:
     if not used.all():
         drawn += [Series("Left out", x[~used], y[~used], "crosses", colour=1)]
     residuals = [Series("Measured", x[used], (y - fit)[used], sd=sd[used], colour=0)]
-    plot = Plot(x_label, "Decay rate (1/s)", drawn, residuals, "Residual (1/s)")
+    plot = Plot(x_label, "Decay rate (/s)", drawn, residuals, "Residual (/s)")
     section = Section(row["ion"], headline, _warnings([row]), plots=[plot], facts=_facts(row))
     return Report(f"LIPS calibration of the {row['kind']}", [section], facts)
 
@@ -66,7 +66,7 @@ def pressures_report(rows: Sequence[Row], facts: Mapping[str, Any]) -> Report:
 def scale_equation(row: Row) -> str:
     slope = plus_minus(row["slope"], row["slope_sd"])
     intercept = plus_minus(row["intercept_a2"], row["intercept_sd_a2"])
-    return f"drift-tube value = ({slope}) × raw + ({intercept}) Å2"
+    return f"drift-tube value = ({slope}) × raw + ({intercept}) Å²"
 
 
 def scale_report(rows: Sequence[Row], facts: Mapping[str, Any]) -> Report:
@@ -81,12 +81,12 @@ def scale_report(rows: Sequence[Row], facts: Mapping[str, Any]) -> Report:
     if others.any():
         drawn.append(Series("Calibrated", raw[others], fit[others], x_sd=sd[others], colour=1))
     residuals = [Series("References", raw, known - fit, sd=sd * rows[0]["slope"], colour=0)]
-    plot = Plot("Raw cross section (Å2)", "Drift tube (Å2)", drawn, residuals, "Residual (Å2)")
+    plot = Plot("Raw cross section (Å²)", "Drift tube (Å²)", drawn, residuals, "Residual (Å²)")
     columns = {
         "ion": "Ion",
-        "ccs_a2": "Raw (Å2)",
-        "ccs_drift_tube_a2": "Drift-tube scale (Å2)",
-        "reference_a2": "Reference (Å2)",
+        "ccs_a2": "Raw (Å²)",
+        "ccs_drift_tube_a2": "Drift-tube scale (Å²)",
+        "reference_a2": "Reference (Å²)",
         "flags": "Flags",
     }
     section = Section(
@@ -100,7 +100,7 @@ def scale_report(rows: Sequence[Row], facts: Mapping[str, Any]) -> Report:
 
 
 def _warnings(rows: Iterable[Row]) -> list[str]:
-    return [explain(flag) for flag in dict.fromkeys(flag for row in rows for flag in row["flags"])]
+    return explain_all(flag for row in rows for flag in row["flags"])
 
 
 def _facts(row: Row) -> dict[str, Any]:
