@@ -51,7 +51,7 @@ def read_shots(
     shown = partial(progress, what="Fitting files")
     fitted = fit_files(table, config, options, lorentzian=lorentzian, progress=shown)
     gathered = gather_shots(table, fitted, pair_rows=pair_rows)
-    warn_some(gathered.skipped)
+    warn_some(gathered.skipped, len(gathered.skipped))
     if not gathered.shots:
         raise InputError(
             f"{table.path}: no row gives a usable decay rate: look at one file with `crafti fit`"
@@ -77,22 +77,22 @@ def check_new_calibration(path: Path | None, exports: Exports) -> None:
         raise InputError(f"--save {path}: another option names it too: give each its own file")
 
 
-def warn_some(messages: Sequence[str]) -> None:
-    for message in messages[:_MOST_WARNINGS]:
+def warn_some(messages: Sequence[str], total: int) -> None:
+    shown = messages[:_MOST_WARNINGS]
+    for message in shown:
         warn(message)
-    if len(messages) > _MOST_WARNINGS:
-        warn(f"and {len(messages) - _MOST_WARNINGS} more like it")
+    if total > len(shown):
+        warn(f"and {total - len(shown)} more like it")
 
 
-def warn_of_rejected(views: Iterable[Row]) -> None:
-    warn_some(
-        [
-            f"{label}: {view['ion']} lies far from the line of the other shots, and was left out"
-            for view in views
-            for label in view["labels"]
-            if label
-        ]
-    )
+def warn_of_rejected(views: Sequence[Row]) -> None:
+    messages = [
+        f"{label}: {view['ion']} lies far from the line of the other shots, and was left out"
+        for view in views
+        for label in view["labels"]
+        if label
+    ]
+    warn_some(messages, sum(view["rejected"] for view in views))
 
 
 def warn_of_flags(rows: Iterable[Row]) -> None:

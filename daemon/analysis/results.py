@@ -136,6 +136,7 @@ def view_fields(
         "shots": list(shots),
         "used": list(used),
         "labels": list(labels),
+        "rejected": series.count - fit.shots,
         "fit_per_s": [fit.line.at(place) for place in x],
         "fit_sd_per_s": [fit.line.sd_at(place) if fit.freedom else None for place in x],
     }

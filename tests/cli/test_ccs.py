@@ -111,6 +111,13 @@ def test_a_bad_row_is_left_out_and_named(crafti):
     assert "t.csv: line 8: NC8+ lies far from the line" in crafti.err
 
 
+def test_many_bad_rows_are_all_counted(crafti):
+    rows = [(n / 1e6, NC8.fwhm(n)) for n in DENSITIES] * 3 + [(DENSITIES[1] / 1e6, 400)]
+    write_table("t.csv", "density_cm3,fwhm_hz", rows * 40)
+    assert crafti.rows("ccs t.csv")[0]["rejected"] == 40
+    assert "and 35 more like it" in crafti.err
+
+
 @pytest.mark.parametrize(
     ("rows", "flag"),
     [
