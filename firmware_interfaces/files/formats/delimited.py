@@ -1,7 +1,6 @@
 """Transients as text: columns of numbers, perhaps under a preamble, a header and a row of units."""
 
 import re
-from collections import Counter
 from itertools import chain
 from pathlib import Path
 
@@ -15,16 +14,11 @@ from ..limits import MAX_LOADED_BYTES, checked_size
 from ..options import ReadOptions
 from ..text.cells import DELIMITERS, split_line
 from ..text.decoding import encoding_of, visible
-from ..text.numbers import NumberReader
-from ..text.samples import NOT_FINITE, Layout, blocks_of, read_rows
+from ..text.layout import WIDE, find_layout, first_row
+from ..text.samples import Layout, blocks_of, read_rows
 from ..text.units import TIME, is_unit, squashed
 
 _HEAD_LINES = 2000
-_WIDE = 256
-_VALUE = re.compile(
-    r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+|\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+)"
-    rf"(?:[eEdD][-+−]?\d+)?|(?i:{NOT_FINITE.pattern})"
-)
 _SETTING = re.compile(
     r'([^\W\d][^:=,;\t"]{0,60}?)[" ]*[:=,;\t][" ]*(\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(?![.,]?\d| \d)'
     r'[" ]*[,;\t]?[" ]*((?:[^\W\d]|/)*)'
@@ -37,90 +31,20 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
     with path.open(encoding=encoding_of(read_head(path, 2**16)), errors="replace") as file:
         blocks = blocks_of(file)
         lines = visible(next(blocks, "")).split("\n")
-        layout = _find_layout(lines[:_HEAD_LINES])
-        start = _first_row(lines, layout)
+        layout = find_layout(lines[:_HEAD_LINES])
+        start = first_row(lines, layout)
         rows = read_rows(chain(["\n".join(lines[start:])], blocks), layout, start + 1)
     preamble = [line for line in lines[:start] if split_line(line, layout.delimiter)]
     # One make of oscilloscope writes its settings beside the first samples.
     beside = lines[start : start + 20] if layout.used[0] > 1 else []
     settings = _settings(preamble + beside, layout.delimiter)
-    by_row = rows.shape[1] >= _WIDE and not is_axis(rows[:, 0])
+    by_row = rows.shape[1] >= WIDE and not is_axis(rows[:, 0])
     length = rows.shape[1] if by_row else len(rows)
     _check_count(settings, length)
     if by_row:
         return array_channels([Array.of("", rows, dict(settings))], options)
     stated = stated_rate(settings, length, options.sample_rate_hz)
     return column_channels(list(rows.T), _labels(preamble, layout), stated, options)
-
-
-def _find_layout(lines: list[str]) -> Layout:
-    """Judged on the last lines, which are past any preamble."""
-    filled = [line for line in lines if line.strip(" \t,;")]
-    sample = filled[-max(1, min(50, 20_000 // max(map(len, filled[-50:]), default=1))) :]
-    best: tuple[int, str, tuple[int, ...]] = (0, "", ())
-    for delimiter in ("\t", ";", "|", ",", " "):
-        shapes = Counter(filter(None, (_numeric_cells(line, delimiter) for line in sample)))
-        for used, count in shapes.most_common(1):
-            best = max(best, (count, delimiter, used), key=lambda each: each[0])
-    _, delimiter, used = best
-    if not used:
-        raise InputError(
-            "holds no columns of plain numbers, so it is not a transient that crafti can read: "
-            "export a column of samples, with or without their times"
-        )
-    rows = filled[-max(len(sample), 1000 // len(used)) :]
-    rows = [line for line in rows if _numeric_cells(line, delimiter) == used]
-    if used == (0,) and _are_two_integers(rows):
-        delimiter, used = ",", (0, 1)
-    cells = [cell for line in rows for cell in split_line(line, delimiter)[:1000] if cell]
-    _refuse_ambiguous(cells, delimiter)
-    return Layout(delimiter, used, NumberReader(cells, ";" if used == (0,) else delimiter))
-
-
-def _numeric_cells(line: str, delimiter: str) -> tuple[int, ...]:
-    """Where a line's cells are, if all of them are numbers."""
-    cells = split_line(line, delimiter)
-    used = tuple(at for at, cell in enumerate(cells) if cell)
-    return used if all(_VALUE.fullmatch(cells[at]) for at in used) else ()
-
-
-def _are_two_integers(rows: list[str]) -> bool:
-    """Whether lines such as 12,345 are two columns, and not numbers with a decimal comma."""
-    if not all(re.fullmatch(r"\s*-?\d+,\d+\s*", row) for row in rows):
-        return False
-    return not any(re.search(r"-|,0\d", row) for row in rows)
-
-
-def _refuse_ambiguous(cells: list[str], delimiter: str) -> None:
-    if delimiter == "," and sum(bool(re.fullmatch(r"0\d+([eE].*)?", cell)) for cell in cells) > 3:
-        raise InputError(
-            "uses commas both between its columns and as decimal marks: save it with semicolons "
-            "or tabs between the columns"
-        )
-    marked = [cell for cell in cells if "." in cell or "," in cell]
-    small = sum(bool(re.fullmatch(r"-?\d{1,3}", cell)) for cell in cells)
-    grouped = all(re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in marked)
-    if marked and grouped and small > 0.1 * len(marked) and len(cells) > 20:
-        raise InputError(
-            f"{marked[0]!r} may have decimals or a thousands separator: save the file without "
-            "thousands separators"
-        )
-
-
-def _first_row(lines: list[str], layout: Layout) -> int:
-    """The first line with a number where the rows have their first. A damaged row counts too."""
-    first, width = layout.used[0], layout.used[-1] + 1
-    # A preamble may hold a lone number, such as a year, but not a run of them.
-    numeric: list[int] = []
-    for at, line in enumerate(lines):
-        cells = split_line(line, layout.delimiter)
-        if len(cells) == width and _VALUE.fullmatch(cells[first]):
-            return at if len(numeric) < 4 else numeric[0]
-        if used := _numeric_cells(line, layout.delimiter):
-            if used[-1] >= width or len(used) >= _WIDE:
-                return at
-            numeric.append(at)
-    return 0
 
 
 def _settings(preamble: list[str], delimiter: str) -> list[tuple[str, float]]:

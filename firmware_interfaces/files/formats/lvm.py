@@ -45,7 +45,7 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
 
 class _Segment:
     def __init__(self, text: str, delimiter: str, x_columns: str, line: int) -> None:
-        names = re.search(r"\nX_Value[^\n]*\n", text)
+        names = re.search(rf"\nX_Value{delimiter}[^\n]*\n", text)
         if names is None:
             raise InputError(f"line {line:,}: a segment has no samples: the file is cut short")
         rows = [row.split(delimiter) for row in text[: names.end()].split("\n")]

@@ -48,6 +48,10 @@ def split_rows(lines: Iterable[str], delimiter: str, first: int) -> Iterator[tup
         yield number, split_line("\n".join(pieces), delimiter)
 
 
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in ("n/a", "na", "null") or bool(_SPREADSHEET_ERROR.match(cell))
+
+
 def is_comment(cells: list[str]) -> bool:
     rule = _RULE.fullmatch("".join(cells))
     remark = cells[0].startswith("#") and not _SPREADSHEET_ERROR.match(cells[0])

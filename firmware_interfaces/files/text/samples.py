@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ....dsp import InputError
 from ..errors import naming, quoted
 from ..limits import MAX_LINE_CHARACTERS, MAX_RECORD_SAMPLES, check_limit
-from .cells import is_comment, split_line
+from .cells import is_comment, is_missing, split_line
 from .decoding import visible
 from .numbers import NumberReader, is_number
 
@@ -70,7 +70,7 @@ class _RowReader:
         text, width = np.frombuffer(content, np.uint8), len(self._layout.used)
         # A number takes two characters at the least, with what ends it.
         rows = np.empty((len(text) // (2 * width) + 1, width))
-        marks = ord(self._layout.delimiter), ord(self._mark)
+        marks = ord(self._layout.delimiter), ord(self._mark), self._layout.remarks
         at = counted = row = 0
         while at < len(text):
             if not self._interrupted:
@@ -87,7 +87,8 @@ class _RowReader:
         cells = split_line(line, self._layout.delimiter)
         if not cells or is_comment(cells):
             return []
-        if cells[0][:1].isalpha() and not any(map(_is_value, cells[self._layout.used[0] :])):
+        words = cells[0][:1].isalpha() and not is_missing(cells[0])
+        if words and not any(map(_is_value, cells[self._layout.used[0] :])):
             self._interrupted = self._interrupted or InputError(
                 f"line {self.line:,}: {quoted(line)} interrupts the numbers: "
                 "keep one transient to a file, with nothing between its rows"
@@ -113,8 +114,8 @@ class _RowReader:
             if abs(value) < np.inf:
                 return value
         raise InputError(
-            f"{quoted(cell)} is not a finite number, so a sample is missing: the digitizer was "
-            "over range, or the file is damaged"
+            f"{quoted(cell)} is not a finite number, so a sample is missing: export plain "
+            "numbers, from a digitizer that was within its range"
         )
 
 

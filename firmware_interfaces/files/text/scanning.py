@@ -60,6 +60,7 @@ def scan_rows(
     at: int,
     delimiter: int,
     mark: int,
+    remarks: bool,
     slots: NDArray[np.int64],
     out: NDArray[np.float64],
     row: int,
@@ -87,6 +88,8 @@ def scan_rows(
             elif not (delimiter == _SPACE and at > end):
                 return line, row
             cell += 1
+            while remarks and cell == len(slots) and text[at] != _NEWLINE:
+                at += 1
         if found not in (0, out.shape[1]):
             return line, row
         at, row = at + 1, row + (found > 0)
