@@ -15,7 +15,7 @@ from ..firmware_interfaces.files import atomic_write, csv_lines, save_transient
 from ..firmware_interfaces.transients import Chunk, Transient
 from .config.archive import ArchiveConfig
 
-_TABLES = {"gauge_density_cm3": "series.csv", "valve_ms": "pulses.csv"}
+_TABLES = ("series.csv", "pulses.csv")
 _SAVED = re.compile(r"\d{10}\.transient")
 _DRAFT = re.compile(r"\.\d{10}\.transient\.\w+\.tmp")
 _QUEUE_LENGTH = 16
@@ -30,7 +30,8 @@ _RESERVE_BYTES = 500e6
 class _Shot:
     chunks: Sequence[Chunk]
     run: str
-    conditions: dict[str, float | None]
+    # Its row in each table that it belongs in.
+    rows: dict[str, dict[str, float | None]]
 
 
 class Archive:
@@ -73,15 +74,22 @@ class Archive:
         run: str,
         density_m3: float | None = None,
         valve_ms: float | None = None,
+        density_sd_m3: float | None = None,
     ) -> None:
         """Save one whole transient, without blocking. Give only conditions that a fit may use."""
         self._offered += 1
         if (self._offered - 1) % self._config.every:
             return
-        density_cm3 = None if density_m3 is None else density_m3 / 1e6
-        shot = _Shot(tuple(chunks), run, {"gauge_density_cm3": density_cm3, "valve_ms": valve_ms})
+        rows: dict[str, dict[str, float | None]] = {}
+        if density_m3 is not None:
+            rows["series.csv"] = {
+                "gauge_density_cm3": density_m3 / 1e6,
+                "gauge_density_sd_cm3": density_sd_m3 and density_sd_m3 / 1e6,
+            }
+        if valve_ms is not None:
+            rows["pulses.csv"] = {"valve_ms": valve_ms}
         try:
-            self._queue.put_nowait(shot)
+            self._queue.put_nowait(_Shot(tuple(chunks), run, rows))
         except queue.Full:
             self._refused += 1
 
@@ -127,9 +135,8 @@ class _Store:
         self._number += 1
         name = f"{self._number:010}.transient"
         self._bytes += save_transient(run / name, Transient(shot.chunks[0].header, samples))
-        for column, value in shot.conditions.items():
-            if value is not None:
-                self._bytes += _append(run / _TABLES[column], {"file": name, column: value})
+        for table, row in shot.rows.items():
+            self._bytes += _append(run / table, {"file": name, **row})
 
     def _files(self) -> list[Path]:
         """Only what the archive itself wrote, as nothing else may be deleted."""
@@ -137,7 +144,7 @@ class _Store:
         return sorted(found, key=lambda path: path.name)
 
     def _size_of(self, files: list[Path]) -> int:
-        tables = [path for name in _TABLES.values() for path in self._folder.glob(f"*/{name}")]
+        tables = [path for name in _TABLES for path in self._folder.glob(f"*/{name}")]
         return sum(path.stat().st_size for path in files + tables)
 
     def _prune(self, room: float) -> None:
@@ -152,7 +159,7 @@ class _Store:
         for run, names in doomed.items():
             for name in names:
                 (run / name).unlink(missing_ok=True)
-            for table in _TABLES.values():
+            for table in _TABLES:
                 _drop_rows(run / table, names)
             if not any(run.iterdir()):
                 run.rmdir()

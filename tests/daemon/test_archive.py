@@ -31,11 +31,12 @@ def numbers_in(folder):
 
 def test_a_run_has_its_transients_and_the_tables_of_their_conditions(tmp_path):
     with Archive(ArchiveConfig(), tmp_path) as archive:
-        keep(archive, density_m3=3e15, valve_ms=20.0)
+        keep(archive, density_m3=3e15, valve_ms=20.0, density_sd_m3=2e12)
         keep(archive)
     run = tmp_path / "transients" / "run"
     series = read_table(run / "series.csv", ["file", "gauge_density_cm3"])
     assert series.numbers("gauge_density_cm3").tolist() == [3e9]
+    assert series.numbers("gauge_density_sd_cm3").tolist() == [2e6]
     assert read_table(run / "pulses.csv", ["valve_ms"]).numbers("valve_ms").tolist() == [20]
     np.testing.assert_array_equal(
         read_transients(run / series.texts("file")[0])[0].samples, SAMPLES

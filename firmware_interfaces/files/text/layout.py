@@ -5,6 +5,7 @@ from collections import Counter
 from itertools import product, takewhile
 
 from ....dsp import InputError
+from ..labels import is_time
 from .cells import is_missing, split_line
 from .numbers import NumberReader, is_number
 from .samples import NOT_FINITE, Layout
@@ -94,9 +95,16 @@ def first_row(lines: list[str], layout: Layout) -> int:
         if len(cells) >= min(width, WIDE):
             if len(numeric) > 3:
                 return numeric[0]
-            return at - 1 if at > 1 and at - 1 in numeric else at
+            damaged = at > 1 and (at - 1 in numeric or _lacks_its_time(lines[at - 2 : at], layout))
+            return at - damaged
         numeric.append(at)
     return 0
+
+
+def _lacks_its_time(header_and_row: list[str], layout: Layout) -> bool:
+    header, row = (split_line(line, layout.delimiter) for line in header_and_row)
+    fits = len(header) == len(row) == layout.used[-1] + 1
+    return fits and is_time(header[0]) and is_number(row[-1]) and not is_number(header[-1])
 
 
 def _is_sample(cell: str) -> bool:

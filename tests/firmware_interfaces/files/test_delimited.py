@@ -78,6 +78,7 @@ REFUSED = {
     "line 2: '#N/A' is not a finite": "".join([LINES[0], "0,#N/A\n", *LINES[2:]]),
     "line 2: has 1 cells": "".join([LINES[0], "0,\n", *LINES[2:]]),
     "line 2: 'n/a' is not a finite": "volts\nn/a\n" + rows("{y:.3f}"),
+    "line 2: '' is not a finite": "".join([LINES[0], ",3.0\n", *LINES[2:]]),
     "line 9: has 1 cells": "".join([*LINES[:8], "0.000007,\n", *LINES[9:]]),
     "line 3,001: has 1 cells": CLEAN[:-9],
     "line 3,001 stops inside a number": CLEAN[:-2],
