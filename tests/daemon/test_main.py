@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import threading
 import time
 from dataclasses import replace
 
@@ -9,9 +10,16 @@ import numpy as np
 import pytest
 
 from crafti.daemon.main import running
+from crafti.daemon.measuring import Measurer
 from crafti.daemon.pipeline import Pipeline
 from crafti.dsp import CraftiError
-from crafti.firmware_interfaces.simulator import TORR, Detector, two_populations, virtual_icr
+from crafti.firmware_interfaces.simulator import (
+    TORR,
+    Detector,
+    argon_ion,
+    two_populations,
+    virtual_icr,
+)
 from tests.support.listening import listening
 from tests.support.rig import Rig, small_elit
 from tests.support.waiting import eventually
@@ -196,3 +204,43 @@ async def test_a_fault_in_the_pipeline_ends_the_daemon_with_the_valve_closed(tmp
             await open_the_valve_and_fail(rig)
         assert rig.valve.widest > 0
         assert rig.valve.closed
+
+
+async def test_lips_measures_pressure_and_cross_section_live_though_the_gauge_is_wrong(tmp_path):
+    ions = [*virtual_icr().ions, argon_ion()]
+    instrument = virtual_icr(ions=ions, detector=Detector(5e6, 1 << 17, noise=100))
+    with Rig(tmp_path, instrument, period_s=0.03, extra='[lips]\nion = "Ar+"') as rig:
+        rig.gauge.error = 2
+        rig.settle_at(1e-7)
+        async with rig.daemon() as daemon:
+            for torr in (1e-7, 6e-7, 2e-7, 4e-7):
+                rig.settle_at(torr)
+                await daemon.more("linewidth", 30, lambda row, torr=torr: is_at(row, 2 * torr))
+            (ccs,) = await daemon.more("ccs", 1)
+            (pressure,) = await daemon.more("pressure", 1, lambda p: p["source"] == "Ar+")
+    assert ccs["density_source"].startswith("lips")
+    assert ccs["ccs_a2"] == pytest.approx(235, rel=0.02)
+    assert pressure["pressure_pa"] == pytest.approx(4e-7 * TORR, rel=0.06)
+
+
+async def test_the_watchdog_is_fed_only_while_the_fit_moves(tmp_path, monkeypatch):
+    told, stuck, freed = [], threading.Event(), threading.Event()
+
+    def hang(*_):
+        stuck.set()
+        freed.wait(60)
+
+    monkeypatch.setattr("crafti.daemon.systemd.notify", told.append)
+    monkeypatch.setattr("crafti.daemon.systemd.watchdog_interval_s", lambda: 0.01)
+    with Rig(tmp_path) as rig:
+        async with rig.daemon() as daemon:
+            await eventually(lambda: "WATCHDOG=1" in told)
+            monkeypatch.setattr("crafti.daemon.pipeline.pipeline._STALLED_AFTER_S", 0.05)
+            monkeypatch.setattr(Measurer, "feed", hang)
+            await eventually(lambda: stuck.is_set() and not daemon.pipeline.making_progress())
+            fed = len(told)
+            await daemon.more("pressure", 5)
+            assert len(told) == fed
+            freed.set()
+            await eventually(lambda: len(told) > fed)
+    assert (told[0], told[-1]) == ("READY=1", "STOPPING=1")
