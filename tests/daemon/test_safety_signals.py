@@ -72,10 +72,9 @@ def strike(rig):
     wait_until(lambda: not (rig.folder / "strike").exists(), "the fault")
 
 
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
-def test_a_stop_signal_closes_the_valve_and_journals_that(rig, name):
+def test_sigterm_closes_the_valve_and_journals_that(rig):
     with daemon_with_open_valve(rig) as process:
-        process.send_signal(getattr(signal, name))
+        process.terminate()
         assert process.wait(60) == 0
     assert rig.valve.closed
     assert rig.records("valve")[-1]["closed"]
@@ -100,7 +99,7 @@ def test_neither_ctrl_z_nor_more_ctrl_cs_cut_a_slow_close_short(rig):
 def test_a_signal_closes_the_valve_of_a_hung_daemon_and_a_second_ends_it(rig):
     with daemon_with_open_valve(rig, BLOCK_IN_C) as process:
         strike(rig)
-        process.terminate()
+        process.send_signal(signal.SIGHUP)
         wait_until(lambda: rig.valve.closed)
         assert process.poll() is None
         process.terminate()
