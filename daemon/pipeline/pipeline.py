@@ -194,8 +194,10 @@ class Pipeline:
 
     def _keep(self, shot: Shot, circumstance: Circumstance) -> None:
         if self._archive and shot.chunks:
-            density_m3, valve_ms = map(circumstance.fields.get, ("density_m3", "valve_ms"))
-            self._archive.keep(shot.chunks, self._recorder.run.id, density_m3, valve_ms)
+            gas = {
+                key: circumstance.fields[key] for key in ("density_m3", "density_sd_m3", "valve_ms")
+            }
+            self._archive.keep(shot.chunks, self._recorder.run.id, **gas)
             problem = self._archive.problem
             self._recorder.alarm(
                 "archive_failing", bool(problem), problem or "Transients are kept."

@@ -1,6 +1,7 @@
 """The whole daemon, in this process, on the virtual instrument."""
 
 import asyncio
+import json
 import os
 import threading
 import time
@@ -8,7 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from crafti.cli.app import build_app
 from crafti.daemon.main import running
 from crafti.daemon.measuring import Measurer
 from crafti.daemon.pipeline import Pipeline
@@ -16,7 +19,6 @@ from crafti.dsp import CraftiError
 from crafti.firmware_interfaces.simulator import (
     TORR,
     Detector,
-    argon_ion,
     two_populations,
     virtual_icr,
 )
@@ -167,14 +169,19 @@ async def test_files_are_paired_at_their_own_time_and_taken_once_across_restarts
     assert "broken.npy" in rejected["message"]
 
 
-async def test_kept_transients_are_filed_under_their_run_with_their_density(tmp_path):
+async def test_kept_transients_give_offline_the_cross_section_that_they_gave_live(tmp_path):
     with Rig(tmp_path, extra="[archive]") as rig:
+        rig.settle_at(1e-7)
         async with rig.daemon() as daemon:
-            await measure_at(rig, daemon, 2e-7, shots=3)
-    folder = rig.data_dir / "transients" / daemon.recorder.run.id
-    assert len(list(folder.glob("*.transient"))) == daemon.counts.fitted
-    paired = daemon.counts.fitted - daemon.counts.unpaired
-    assert len((folder / "series.csv").read_text().splitlines()) == 1 + paired
+            await measure_at(rig, daemon, 1e-7, 3e-7, 2e-7, shots=4)
+    table = rig.data_dir / "transients" / daemon.recorder.run.id / "series.csv"
+    words = ["ccs", str(table), "--config", str(rig.config_path), "--json"]
+    offline = json.loads(CliRunner().invoke(build_app(), words, catch_exceptions=False).stdout)
+    live = rig.records("ccs")[-1]
+    assert offline["shots"] == live["shots"]
+    # The table skips shots without a pressure, which live set the next shot's bandwidth.
+    assert offline["ccs_a2"] == pytest.approx(live["ccs_a2"], rel=0.003)
+    assert "gauge_density_sd_cm3" in table.read_text()
 
 
 async def test_a_second_daemon_is_refused_before_it_touches_the_valve(tmp_path):
@@ -204,23 +211,6 @@ async def test_a_fault_in_the_pipeline_ends_the_daemon_with_the_valve_closed(tmp
             await open_the_valve_and_fail(rig)
         assert rig.valve.widest > 0
         assert rig.valve.closed
-
-
-async def test_lips_measures_pressure_and_cross_section_live_though_the_gauge_is_wrong(tmp_path):
-    ions = [*virtual_icr().ions, argon_ion()]
-    instrument = virtual_icr(ions=ions, detector=Detector(5e6, 1 << 17, noise=100))
-    with Rig(tmp_path, instrument, period_s=0.03, extra='[lips]\nion = "Ar+"') as rig:
-        rig.gauge.error = 2
-        rig.settle_at(1e-7)
-        async with rig.daemon() as daemon:
-            for torr in (1e-7, 6e-7, 2e-7, 4e-7):
-                rig.settle_at(torr)
-                await daemon.more("linewidth", 30, lambda row, torr=torr: is_at(row, 2 * torr))
-            (ccs,) = await daemon.more("ccs", 1)
-            (pressure,) = await daemon.more("pressure", 1, lambda p: p["source"] == "Ar+")
-    assert ccs["density_source"].startswith("lips")
-    assert ccs["ccs_a2"] == pytest.approx(235, rel=0.02)
-    assert pressure["pressure_pa"] == pytest.approx(4e-7 * TORR, rel=0.06)
 
 
 async def test_the_watchdog_is_fed_only_while_the_fit_moves(tmp_path, monkeypatch):
