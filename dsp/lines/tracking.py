@@ -19,6 +19,8 @@ from .verdict import DETECTED, Reading
 _SHOTS_BETWEEN_SURVEYS = 32
 # How long a track that jumped away from its target stays in doubt, in shots.
 _PROBATION = 50
+# A peak of the survey can hide a smaller line this many of its widths away.
+_HIDES = 10
 
 
 def preferred(frequency_hz: float, lines: Sequence[tuple[float, float]]) -> int:
@@ -90,14 +92,22 @@ class Track:
         target, self._shots_since_survey = self.target, 0
         margin = 0.02 * target.frequency_hz + self._search_hz
         peaks = survey.peaks(max(0, target.frequency_hz - margin), target.frequency_hz + margin)
-        near = [p for p in peaks if abs(p.frequency_hz - target.frequency_hz) <= self._search_hz]
+        near = [
+            peak
+            for peak in peaks
+            if abs(peak.frequency_hz - target.frequency_hz)
+            <= self._search_hz + _HIDES * peak.width_hz
+        ]
         mixer = self.reading.fit.grid.mixer if self.reading else survey.idle_mixer()
         evidence = self.reading.evidence if self.reading else 0.0
         for _ in range(min(len(near), 4)):
             lines = [(peak.frequency_hz, peak.height) for peak in near]
             peak = near.pop(preferred(target.frequency_hz, lines))
             reading = settle_on(peak, peaks, record, mixer, target, evidence)
-            if reading:
+            if reading and (tone := self._nearest_tone(reading)) not in reading.own:
+                # The fit has uncovered a nearer line. If that is an alias, it will not settle.
+                reading = self._settle_from(reading.fit, tone, record, evidence) or reading
+            if reading and self._is_in_reach(reading):
                 self._note_distance(reading)
                 return self.keep(reading)
         return None
@@ -118,12 +128,17 @@ class Track:
         if not (last.ambiguous or cut_short) and self._holds(reading, record):
             self.reading = reading
             return reading
-        order = [lead, *(n for n in range(len(fit.decays)) if n != lead and fit.snrs[n] > DETECTED)]
-        tones = [Tone(fit.frequencies[n], fit.decays[n]) for n in order]
         if grid.start > max(record.first_live_sample(), 8 * grid.step):
-            return None
-        settled = settle(record, tones, grid.mixer, self.target, last.evidence)
-        return self.keep(settled) if settled and self._is_nearest(settled) else None
+            return None  # only a survey finds a late onset
+        settled = self._settle_from(fit, lead, record, last.evidence)
+        if settled and self._nearest_tone(settled) in settled.own:
+            return self.keep(settled)
+        return None
+
+    def _settle_from(self, fit: Fit, lead: int, record: Record, evidence: float) -> Reading | None:
+        order = [lead, *(n for n, snr in enumerate(fit.snrs) if n != lead and snr > DETECTED)]
+        tones = [Tone(fit.frequencies[n], fit.decays[n]) for n in order]
+        return settle(record, tones, fit.grid.mixer, self.target, evidence)
 
     def _holds(self, reading: Reading, record: Record) -> bool:
         fit, snr = reading.fit, reading.snr
@@ -136,13 +151,17 @@ class Track:
             and not spoiled_start(fit.band, fit.residual, fit.noise)
         )
 
-    def _is_nearest(self, reading: Reading) -> bool:
+    def _nearest_tone(self, reading: Reading) -> int:
         fit = reading.fit
         tones = [n for n, snr in enumerate(fit.snrs) if snr >= DETECTED or n in reading.own]
         lines = [(fit.frequencies[n], fit.snrs[n]) for n in tones]
         if len(self.target.isotopes) > 1:
             lines[tones.index(reading.own[0])] = (reading.frequency_hz / reading.ratio, reading.snr)
-        return tones[preferred(self.target.frequency_hz, lines)] in reading.own
+        return tones[preferred(self.target.frequency_hz, lines)]
+
+    def _is_in_reach(self, reading: Reading) -> bool:
+        cluster_hz = spread_hz(self.target.isotopes, self.target.frequency_hz)
+        return self._distance_hz(reading) <= self._search_hz + cluster_hz
 
     def _distance_hz(self, reading: Reading) -> float:
         return abs(reading.frequency_hz / reading.ratio - self.target.frequency_hz)

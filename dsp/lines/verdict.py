@@ -18,6 +18,8 @@ _LEAST_DECAY_TIMES = 0.02
 _RATE_CHANGE = 0.03
 _MISFIT = 0.02
 _DRIFT_IN_WIDTHS = 0.03
+# Near zero or the Nyquist frequency, a line meets its own mirror image.
+_MIRROR_WIDTHS = 5
 _NEIGHBOUR_WIDTHS, _NEIGHBOUR_SHARE = 2.0, 0.05
 
 
@@ -111,6 +113,9 @@ def _bent(fit: Fit, tone: int, decay_per_s: float, seen_for_s: float) -> bool:
 
 def _crowded(reading: Reading) -> bool:
     fit, lead = reading.fit, reading.own[0]
+    to_an_edge = min(reading.frequency_hz, fit.grid.rate_hz / 2 - reading.frequency_hz)
+    if to_an_edge < _MIRROR_WIDTHS * fit.width_hz(lead):
+        return True
     share = _NEIGHBOUR_SHARE * fit.snrs[lead]
     if (
         fit.missed_norm

@@ -59,6 +59,13 @@ def test_a_neighbour_a_hundred_times_taller_does_not_pull(gap):
     assert_decay(line_near(154_700, samples), 100)
 
 
+@pytest.mark.parametrize("search_hz", [None, 20])
+@pytest.mark.parametrize("gap", [-90, 150])
+def test_a_line_that_a_taller_one_hides_in_the_spectrum(gap, search_hz):
+    samples = ringing((154_700, 100, 300), (154_700 + gap, 60, 3000, 2.0), noise=10)
+    assert_decay(line_near(154_700, samples, search_hz=search_hz), 100)
+
+
 def test_a_close_neighbour_is_modelled_and_flagged():
     samples = ringing(ION, (154_745, 110, 600, 2.0))
     assert_decay(line_near(154_700, samples), 100, flags=("crowded",))
