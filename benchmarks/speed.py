@@ -46,7 +46,7 @@ def timed(function, shots):
         start = time.perf_counter()
         results.append(function(samples))
         times.append(time.perf_counter() - start)
-        if sum(times) > SECONDS_A_METHOD and len(times) >= 3:
+        if sum(times) > SECONDS_A_METHOD:
             break
     return float(np.median(times)), results
 

@@ -39,13 +39,18 @@ def _without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _digits(key: str) -> int:
+    if "_sd" in key or "systematic" in key:
+        return 2
+    return 8 if key in ("frequency_hz", "mz") else 5
+
+
 def _cell(key: str, value: Any) -> str:
     value = _without_nan(value)
     if value is None:
         return "-"
     if isinstance(value, float):
-        digits = 2 if "_sd" in key or "systematic" in key else 8 if key in ("frequency_hz", "mz") else 5
-        return f"{float(f'{value:.{digits}g}'):.8g}"
+        return f"{float(f'{value:.{_digits(key)}g}'):.8g}"
     text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
     # A name from a file must not move the cursor or break the row.
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -140,7 +140,7 @@ def _overlapping(
 
     def badness(trial: Fit) -> float:
         extras = trial.model.drifts + len(trial.decays)
-        return trial.cost / variance + extras * DRIFT_SEEN**2
+        return float(trial.cost / variance + extras * DRIFT_SEEN**2)
 
     extra_freedom = 2 * len(isotopes)
     by_chance = extra_freedom + 6 * math.sqrt(2 * extra_freedom)

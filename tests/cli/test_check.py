@@ -167,7 +167,7 @@ def test_a_running_daemons_ports_are_left_alone(lab, check, tmp_path, monkeypatc
             "calibrations",
             "no such calibration",
         ),
-        (EXPERIMENT + '[dashboard]\npassword_file = "absent"', "secrets", "cannot read the secret"),
+        (EXPERIMENT + '[dashboard]\npassword_file = "absent"', "secrets", "absent: no such file"),
         ('data_dir = "crafti.toml/data"' + EXPERIMENT, "data_dir", "is a file"),
     ],
     ids=lambda value: "" if "\n" in value else value,
