@@ -37,9 +37,10 @@ negative_slope | Negative slope | The decay rate falls as the gas rises, so ther
 imprecise | Imprecise | The error is large. Take more shots, or span a wider range.
 no_error_estimate | No error estimate | The data say nothing of their own errors. Add replicates.
 error_doubtful | Error doubtful | Resampling gives a much larger error than the fit does.
-outliers | Outliers | Some points lie far from the line through the others. Check them.
+outliers | Outliers | Over 2% of the shots lay far from the line and were left out. Check them.
 no_speed | Speed unknown | The ion's speed is unknown. Give its excitation or its frequency.
 orbit_outside_cell | Orbit outside the cell | The stated excitation would drive the ion into the wall.
+mixed_speeds | Mixed speeds | With speed = "published", a burst and a radius differ by a factor of two. Give both ions the same kind of excitation.
 no_calibration | Not calibrated | No LIPS calibration turns these readings into densities yet.
 outside_calibration | Outside calibration | Some readings lie beyond the range that was calibrated.
 calibration_drift | Calibration drifted | The calibrations before and after the series disagree.
@@ -57,6 +58,7 @@ falls_with_energy | Falls with energy | The value falls with energy, as for ions
 poor_fit | Poor fit | The model does not follow the data within their noise. Look at the residuals.
 intercept_unknown | Intercept unknown | Collisions were assumed to cause at least half of the decay.
 fraction_uncertain | Shares uncertain | The data barely fix each population's share. Average more shots.
+isotopes_overlap | Isotopes overlap | The isotopes' beats mimic a second rate, so the errors are too small. Lower the pressure or isolate one line.
 no_cross_section | No cross section | Cross sections need a config with the ion, and its pressure.
 wide_orbit | Wide orbit | The orbit passes 80% of the cell's radius, where ions are easily lost.
 crosstalk | Bursts overlap | The other bursts can change this ion's speed by over 5%. Use longer ones.
@@ -64,6 +66,7 @@ short_burst | Short burst | The burst lasts under ten cycles. Lower the amplitud
 near_threshold | Near the threshold | Some ions need 40 to 50 eV before every collision removes them.
 high_field | High field | The field heats the ions enough to move the cross section by 2%. Lower it.
 negative_dead_time | Negative dead time | The line meets the axis below zero. Check the times' origin.
+stray_point | Stray point | One point lies far off the line through the others, and is still in the fit. Check it.
 cut_off | Peak cut off | The distribution runs past the end of the record, which biases its mean.
 background_unknown | No baseline | No stretch is free of ions, so no background was subtracted.
 unresolved | Conformers unresolved | The data do not call for this many conformers. Fit fewer.

@@ -23,7 +23,7 @@ _COLUMNS = {
     "ccs_sd_a2": "±",
     "ratio": "limiting ratio",
     "ratio_sd": "±",
-    "tau_ev": "τ (eV)",
+    "tau_ev": "tau (eV)",
     "points": "points",
     "plateau_reached": "plateau",
     "flags": "flags",

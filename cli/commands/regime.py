@@ -45,6 +45,7 @@ def regime(
     ions: Annotated[
         float, typer.Option(min=0, max=1e12, metavar="N", help="The ions behind the image charge.")
     ] = 0.0,
+    record: Annotated[str | None, with_unit("The length of the record in the report.")] = None,
     report: ReportOption = None,
     csv: CsvOption = None,
     as_json: JsonOption = False,
@@ -79,4 +80,5 @@ def regime(
     )
     facts = {"m/z": str(mz), "Charge": charge, "Cross section": ccs, "Gas": orbit.gas.name}
     facts |= {"Field": field, "Radius": radius, "Pressure": pressure, "Temperature": temperature}
-    present(study_regime(orbit), _COLUMNS, exports, "Collision regime", facts, as_json=as_json)
+    findings = study_regime(orbit, quantity("--record", record, "time"))
+    present(findings, _COLUMNS, exports, "Collision regime", facts, as_json=as_json)

@@ -26,7 +26,7 @@ class Axis:
             values = np.log10(values[values > 0])
         low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
         size = max(abs(low), abs(high))
-        margin = 0.04 * (high - low) if high - low > 1e-12 * size else 0.05 * size or 1.0
+        margin = 0.05 * (high - low) if high - low > 1e-12 * size else 0.05 * size or 1.0
         return cls(low - margin, high + margin, start, end, log)
 
     def pixels(self, values: Floats) -> Floats:

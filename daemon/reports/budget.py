@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .content import Table
-from .numbers import UNKNOWN
+from .numbers import UNKNOWN, two_digits
 
 _COLUMNS = {"source": "Source", "size": "One standard deviation (Å²)", "share": "Of the value"}
 _NAMES = {"reference": "reference value"}
@@ -22,7 +22,7 @@ def budget_table(row: Mapping[str, Any], caption: str = "Error budget") -> Table
     rows = [
         {
             "source": source,
-            "size": size and float(f"{size:.2g}"),
+            "size": two_digits(size),
             "share": f"{size / value:.2%}" if value and size is not None else UNKNOWN,
         }
         for source, size in sizes.items()

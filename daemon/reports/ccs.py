@@ -8,7 +8,7 @@ import numpy as np
 from ..flags import explain_all
 from .budget import budget_table
 from .content import Plot, Report, Section, Series, Table
-from .numbers import as_text, plus_minus
+from .numbers import as_text, plus_minus, two_digits
 
 Fields = Mapping[str, Any]
 
@@ -70,9 +70,9 @@ def _summary(rows: Sequence[Fields]) -> list[Table]:
     of_ccs = {"ion": "Ion", "method": "Method", "ccs_a2": "CCS (Å²)", "rounded": "Systematic (Å²)"}
     of_ratios = {"ion": "Ion", "reference": "Reference", "ratio": "Ratio"}
     sections = [
-        {**row, "rounded": as_text(row.get("ccs_systematic_a2"), 2)}
+        {**row, "rounded": two_digits(row.get("ccs_systematic_a2"))}
         for row in rows
-        if "ccs_a2" in row
+        if "ratio" not in row
     ]
     tables = [
         Table(of_ccs | shared, sections),

@@ -22,6 +22,11 @@ def plus_minus(value: float | None, sd: float | None, unit: str = "") -> str:
     return f"{value_text} ± {sd_text} {unit}".rstrip()
 
 
+def two_digits(error: float | None) -> str:
+    """An error by itself, with a trailing zero kept."""
+    return f"{error:#.2g}" if error and error < 9.95 else as_text(error, 2)
+
+
 def as_text(value: Any, digits: int = 5) -> str:
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return UNKNOWN

@@ -9,6 +9,7 @@ from ...dsp import InputError
 from ...dsp.methods.drift import Arrivals, ConformerFit, Peak, even_bins, fold_scans
 from ...firmware_interfaces.files import TextTable, read_table
 from ...firmware_interfaces.files.errors import listed, naming
+from ...firmware_interfaces.files.text.numbers import is_number
 from ..reports import Plot, Series
 
 _TIMES = ("arrival_time_us", "time_us")
@@ -39,7 +40,7 @@ def read_arrivals(path: Path, scans: Scans) -> dict[str, Arrivals]:
 
 
 def _intensity_columns(table: TextTable, wanted: str | None) -> list[str]:
-    columns = [name for name in table.ignored if any(table.texts(name))]
+    columns = [name for name in table.ignored if any(map(is_number, table.texts(name)))]
     if not columns:
         raise InputError("has no column of intensities: add one beside the times")
     if wanted is None:

@@ -29,7 +29,7 @@ _ANSWERED_FLAGS = ("not_exponential",)
 _OF_DECAY = {
     "exponential": "The decay is exponential",
     "unknown": "The signal is too weak or short to tell an exponential from a hard-sphere decay",
-    "hard_sphere": "The decay follows 1 / (1 + k t), as when collisions only slow the ions down",
+    "hard_sphere": "The decay is a hard-sphere one, as when collisions only slow the ions down",
     "two_rates": "The decay is not one exponential, but two rates fit it",
     "other": "The decay follows none of the models, as when the packet dephases or lines overlap",
 }
@@ -164,7 +164,7 @@ def _message(profile: Profile, found: Populations) -> str:
             # Equal populations 25% either side bend the decay by 1/16. Five sigmas will show that.
             shots = math.ceil(profile.shots * max((5 * 16 * found.contest.bend_sd) ** 2, 2))
             return (
-                f"The signal is too weak to tell: it could hide two populations {limit}. "
+                f"The signal is too weak or rough to tell: it could hide two populations {limit}. "
                 f"Showing a split of 25% takes about {float(f'{shots:.2g}'):,.0f} such shots."
             )
         case "hard_sphere":
@@ -178,4 +178,4 @@ def _message(profile: Profile, found: Populations) -> str:
     return (
         f"Two rates fit better than one by {found.evidence_sigma:.1f} sigma, and better than a "
         f"hard-sphere decay by {found.over_hard_sphere_sigma:.1f} sigma."
-    ) + (f" The latter would need an intercept of {mimic:.3g} /s." if mimic else "")
+    ) + (f" A hard-sphere decay would need an intercept of {mimic:.3g} /s." if mimic else "")

@@ -84,10 +84,14 @@ class _Run:
     pressure_pa: Floats
     voltage_v: Floats
 
-    def fit(self, arrival_s: Sequence[float] | Floats) -> Mobility:
+    def fit(
+        self, arrival_s: Sequence[float] | Floats, roughness: Sequence[float] | None = None
+    ) -> Mobility:
         with naming(str(self.table.path)):
             tube, ion = self.setup.tube, self.setup.ion
-            return drift.fit_mobility(tube, ion, self.pressure_pa, self.voltage_v, arrival_s)
+            return drift.fit_mobility(
+                tube, ion, self.pressure_pa, self.voltage_v, arrival_s, roughness
+            )
 
     def caption(self, row: int) -> str:
         return f"{self.table.texts('file')[row]}, at {self.voltage_v[row]:g} V."
@@ -156,7 +160,8 @@ def _read(table: TextTable, row: int, file: Path, scans: Scans) -> tuple[Arrival
 def _by_means(run: _Run, measured: list[tuple[Arrivals, Peak]]) -> Findings:
     peaks = [peak for _, peak in measured]
     own = {"flags": unique(*(peak.flags for peak in peaks))}
-    found = _line(run, np.array([peak.mean_s for peak in peaks]), "Mean arrival time", own)
+    means, roughness = np.array([peak.mean_s for peak in peaks]), [peak.mean_sd_s for peak in peaks]
+    found = _line(run, means, "Mean arrival time", own, roughness)
     plots = [peak_plot(*pair, run.caption(row)) for row, pair in enumerate(measured)]
     return Findings(found.rows, [*found.sections, Section("Distributions", plots=plots)])
 
@@ -188,13 +193,16 @@ def _by_conformers(
             "flags": unique(*(fit.flags for fit in fits)),
         }
         times_s = np.array([one.arrival_s for one in same])
-        parts.append(_line(run, times_s, f"Conformer {number}", fields))
+        roughness = [max(one.arrival_sd_s, 1e-9 * one.arrival_s) for one in same]
+        parts.append(_line(run, times_s, f"Conformer {number}", fields, roughness))
     plots = [fit_plot(fit, run.caption(row)) for row, fit in enumerate(fits)]
     return Findings.joined([*parts, Findings([], [Section("Distributions", plots=plots)])])
 
 
-def _line(run: _Run, times_s: Floats, title: str, own: Fields) -> Findings:
-    fit = run.fit(times_s)
+def _line(
+    run: _Run, times_s: Floats, title: str, own: Fields, roughness: Sequence[float] | None = None
+) -> Findings:
+    fit = run.fit(times_s, roughness)
     fields = np.vectorize(run.setup.tube.reduced_field)(run.pressure_pa, run.voltage_v) / _TOWNSEND
     row = {
         "method": "drift_tube",

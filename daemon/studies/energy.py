@@ -34,7 +34,7 @@ def read_points(path: Path) -> list[Point]:
             f"{path}: has no column energy_ev: add it, or give --config if this is a series of "
             "widths or files with their excitations"
         )
-    name = table.one_of(*_NUMBERS)
+    name = "ratio" if "ratio" in table else table.one_of(*_NUMBERS)
     columns: dict[str, Sequence[object]] = {
         "energy_ev": positive_numbers(table, "energy_ev"),
         name: positive_numbers(table, name),
@@ -46,7 +46,9 @@ def read_points(path: Path) -> list[Point]:
     points = [{key: cells[row] for key, cells in columns.items()} for row in range(len(table))]
     for row, point in enumerate(points):
         if not is_point(point) and not point["flags"]:
-            raise InputError(f"{table.where(row)}: a cell is empty: fill it in, or delete the row")
+            raise InputError(
+                f"{table.where(row)}: energy_ev and {name} need numbers: correct the row"
+            )
     return list(points)
 
 

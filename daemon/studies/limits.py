@@ -27,7 +27,7 @@ def curve_of(point: Point) -> tuple[Any, ...]:
 
 
 def is_point(fields: Point) -> bool:
-    return bool(fields.get("energy_ev") and (fields.get("ccs_a2") or fields.get("ratio")))
+    return bool(fields.get("energy_ev") and fields.get("ratio", fields.get("ccs_a2")))
 
 
 @dataclass(frozen=True)

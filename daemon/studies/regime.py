@@ -63,7 +63,8 @@ class Orbit:
         return collisions.orbit_frequency(self.ion, self.cell, radius_m) - on_axis
 
 
-def study_regime(orbit: Orbit) -> Findings:
+def study_regime(orbit: Orbit, record_s: float | None = None) -> Findings:
+    """The plots show a record of `record_s`, or else of six energetic decay times."""
     if orbit.cell and orbit.radius_m >= orbit.cell.cell_radius_m:
         raise InputError("the orbit lies outside the cell: check the radius and the diameter")
     row = _row(orbit)
@@ -74,7 +75,7 @@ def study_regime(orbit: Orbit) -> Findings:
         "Speed": f"{orbit.speed_m_s:.0f} m/s",
         "Langevin cross section": f"{row['langevin_ccs_a2']:.3g} Å²",
     }
-    plots = [_map(orbit, row), *_decays(orbit), *_shifts(orbit)]
+    plots = [_map(orbit, row), *_decays(orbit, record_s), *_shifts(orbit)]
     warnings = explain_all(row["flags"])
     return Findings(
         [row], [Section("Regime", _NAMES[regime], warnings, row["message"], plots, (), facts)]
@@ -125,12 +126,16 @@ def _map(orbit: Orbit, row: Fields) -> Plot:
     return Plot("Magnetic field (T)", "Orbit radius (mm)", series, caption=caption, log_y=True)
 
 
-def _decays(orbit: Orbit) -> list[Plot]:
+def _decays(orbit: Orbit, record_s: float | None) -> list[Plot]:
     rates = {model: rate for model in _NAMES if (rate := orbit.rate(model))}
     if not rates:
         return []
     fastest = rates[CollisionModel.ENERGETIC]
-    time_s, decays, shifts = np.linspace(0, 6 / fastest, 200), [], {}
+    time_s, decays, shifts = (
+        np.linspace(0, min(record_s or 6 / fastest, 1000 / fastest), 1000),
+        [],
+        {},
+    )
     for model, rate in rates.items():
         decays.append(
             Series(_NAMES[model], time_s, collisions.envelope(model, rate, time_s), "line")
@@ -139,8 +144,9 @@ def _decays(orbit: Orbit) -> list[Plot]:
         if orbit.cell:
             path = (orbit.ion, orbit.cell, orbit.radius_m)
             shifts[model] = collisions.frequency_shift(model, rate, time_s, *path)
-    reach = np.clip(np.concatenate(list(shifts.values())), -30 * fastest, 30 * fastest)
-    offsets, lines = np.linspace(reach.min() - fastest, reach.max() + fastest, 401), []
+    margin = min(max(fastest, 6 / time_s[-1]), 100 / time_s[-1])
+    reach = np.clip(np.concatenate(list(shifts.values())), -10 * margin, 10 * margin)
+    offsets, lines = np.linspace(reach.min() - margin, reach.max() + margin, 401), []
     for model, rate in rates.items():
         power = collisions.line_shape(model, rate, offsets, time_s[-1], shifts[model])
         lines.append(Series(_NAMES[model], offsets, power / power.max(), "line"))

@@ -31,9 +31,7 @@ def study_shape(subject: Subject, profile: Profile) -> Findings:
     if shape.decay == "two_rates":
         fits["Two rates"] = contest.mixture
     facts = {
-        "Fall of the rate in one decay time": plus_minus(
-            100 * shape.bend, 100 * shape.bend_sd, "%"
-        ),
+        "Bend": plus_minus(shape.bend, shape.bend_sd),
         "Exponential over hard sphere": f"{shape.exponential_sigma:+.1f} sigma",
         "Frequency shift": plus_minus(track.shift_hz, track.shift_sd_hz, "Hz"),
     }
@@ -101,9 +99,13 @@ def _decay_plot(contest: Contest, fits: Mapping[str, Fit]) -> Plot:
         Series("Averaged shots", time_ms[shown], (contest.ratio * plain)[shown], sd=sd[shown])
     ]
     residuals = [Series("", time_ms, 100 * (contest.ratio - 1) * plain, sd=100 * sd)]
+    reach = 200 * np.max(np.abs(contest.ratio - 1) * plain + sd)
     for name, fit in fits.items():
         series.append(Series(name, time_ms[shown], (fit.ratio * plain)[shown], "line"))
-        residuals.append(Series("", time_ms, 100 * (fit.ratio - 1) * plain, "line"))
+        left = 100 * (fit.ratio - 1) * plain
+        # A shape that is far off would flatten the rest of the panel.
+        near = np.abs(left).max() <= reach
+        residuals.append(Series("", time_ms, left if near else np.nan * left, "line"))
     caption = (
         "Below, what is left after one exponential, in percent of the first amplitude. The bars "
         "show the detector's noise alone, without the wander of a finite number of ions."

@@ -166,7 +166,7 @@ def line_shape(
     """
     offsets, shifts = np.asarray(offset_hz, dtype=np.float64), np.asarray(shift_hz, dtype=float)
     fastest = rate_per_s + 2 * math.pi * (np.abs(offsets).max() + np.abs(shifts).max())
-    steps = int(np.clip(10 * fastest * duration_s, 1000, 200_000))
+    steps = int(np.clip(10 * fastest * duration_s, 1000, 20_000))
     step_s = duration_s / steps
     time_s = (np.arange(steps) + 0.5) * step_s
     shift = np.interp(time_s, np.linspace(0, duration_s, len(shifts)), shifts)

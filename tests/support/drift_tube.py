@@ -17,11 +17,17 @@ def drift_time_s(k0_cm2, pressure_torr, voltage_v):
     return LENGTH_M**2 / (mobility * voltage_v)
 
 
-def arrival_times(random, count, drift_s, voltage_v, charge=2, gate_s=0.0):
-    """A drifting random walk first reaches a plane at an inverse-Gaussian time."""
+def arrival_times(random, count, drift_s, voltage_v, charge=2, gate_s=0.0, wall=True):
+    """A drifting random walk first reaches a `wall` at an inverse-Gaussian time.
+
+    The guide leaves the wall out: there, each part of a freely spreading cloud passes a plane.
+    """
     shape = drift_s * charge * codata.e * voltage_v / (2 * codata.k * TEMPERATURE_K)
     start = random.uniform(-gate_s / 2, gate_s / 2, count)
-    return DEAD_TIME_S + start + random.wald(drift_s, shape, count)
+    if wall:
+        return DEAD_TIME_S + start + random.wald(drift_s, shape, count)
+    lag = random.normal(0, np.sqrt(drift_s / shape) / 2, count)
+    return DEAD_TIME_S + start + drift_s * (lag + np.hypot(lag, 1)) ** 2
 
 
 def histogram(random, times_s, step_s=4e-6, bins=600, background=3.0):

@@ -11,25 +11,29 @@ Rates here are in units of the profile's own decay rate.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import leastsq, minimize_scalar
-from scipy.special import expit, ndtri_exp
+from scipy.special import ndtri_exp
 
+from .envelopes import Envelope, best_pair, braked, mixed
 from .phase import smooth_phase
 from .pool import Floats, Profile
 
-Envelope = Callable[[Floats, Floats], Floats]
-
-# A drop in deviance that two more parameters give by chance as rarely as 3 sigma.
-DECISIVE = 11.8
+# A drop in deviance that chance gives a second rate in 0.3% of shots, or 1% if few ions rule.
+DECISIVE = 10.0
+# The drop that the yardstick's four parameters give by chance once in a thousand.
+_BEATEN = 18.5
 # Each population holds at least 2% of the signal.
 WIDEST_LOGIT = 3.9
 # With no intercept known, up to this share of the decay may have other causes than collisions.
 _UNKNOWN_INTERCEPT_SHARE = 0.5
 # A shot's stated noise comes from its residuals, and so holds some of any misfit.
 _LEAST_WHITE = 0.7
+# Where a cluster's fit leaves less than this of a deviation, nothing can be said of it.
+_LEAST_KEPT = 0.02
+_TRIAL_RATES = np.concatenate([np.linspace(0, 0.95, 20), np.geomspace(1, 30, 40)])
 _INVERSE_ION_COUNTS = np.concatenate([[0], np.geomspace(1e-10, 1e-2, 57)])
 
 
@@ -68,35 +72,37 @@ def as_sigmas(deviance_drop: float) -> float:
     return float(-ndtri_exp(math.log(0.5) - max(deviance_drop, 0) / 2)) + 0.0
 
 
-def two_rates(parameters: Floats, logit: float) -> tuple[float, float, float]:
-    """The slow rate, the fast one, and the slow one's share, from their mean and deviation."""
-    _, mean, deviation = parameters[:3]
-    lever = math.exp(logit / 2)
-    return mean - abs(deviation) / lever, mean + abs(deviation) * lever, float(expit(logit))
-
-
 class Contest:
     """The candidate shapes of one profile, each fitted when first asked for."""
 
     def __init__(self, profile: Profile, intercept: Intercept | None = None) -> None:
         self.profile, self._intercept = profile, intercept
-        self.ratio: Floats = (profile.ratio * np.exp(-1j * smooth_phase(profile))).real
-        age, self._root = profile.age, np.sqrt(profile.weight)
+        age, root = profile.age, np.sqrt(profile.weight)
         self._ages = np.array([age - profile.spread, age + profile.spread])
 
+        # Restore what a cluster's fit took up. That part is then the noisier, so it weighs less.
+        kept, turn = np.linalg.eigh(np.eye(len(age)) - profile.absorbed)
+        restore = (
+            turn * np.where(kept > _LEAST_KEPT, np.maximum(kept, _LEAST_KEPT) ** -0.5, 0) @ turn.T
+        )
+        seen = (profile.ratio * np.exp(-1j * smooth_phase(profile))).real - 1
+        self.ratio: Floats = 1 + restore @ restore @ (root * seen) / root
+        self._root = turn * np.where(kept > _LEAST_KEPT, kept, 1e-12) ** 0.5 @ turn.T * root
+
         # Amplitude and rate were fitted to each shot, so only what is orthogonal to them counts.
-        self._plain = self._root[:, None] * np.vander(age, 2)
+        self._plain = self._root @ np.vander(age, 2)
         rest = np.linalg.qr(self._plain, mode="complete")[0][:, 2:]
-        self._wander = np.expm1(np.minimum.outer(age, age)) * np.outer(self._root, self._root)
+        self._wander = self._root @ np.expm1(np.minimum.outer(age, age)) @ self._root.T
         self._wander /= profile.pooled
         sizes, axes = np.linalg.eigh(rest.T @ self._wander @ rest)
-        self._sizes, self._axes = np.maximum(sizes, 0), (rest @ axes).T
-        self._scatter = np.einsum("ij,jk,ik->i", self._axes, profile.scatter, self._axes)
+        self._sizes, self._axes = np.maximum(sizes, 0), (rest @ axes).T @ self._root
+        of_shots = (rest @ axes).T @ restore
+        self._scatter = np.einsum("ij,jk,ik->i", of_shots, profile.scatter, of_shots)
         self._noises = 1 + np.outer(_INVERSE_ION_COUNTS, self._sizes)
 
     @cached_property
     def exponential(self) -> Fit:
-        return self._score(np.zeros(0), np.ones(len(self.ratio)))
+        return self._levelled(self._score(np.zeros(0), np.ones(len(self.ratio))))
 
     @cached_property
     def bent(self) -> Fit:
@@ -105,8 +111,15 @@ class Contest:
 
     @cached_property
     def bend_sd(self) -> float:
-        term = self._axes @ (self._root * self.profile.age**2 / 2)
+        term = self._axes @ self.profile.age**2 / 2
         return float(np.sum(term**2 / self._variances(self.bent.cautious)) ** -0.5)
+
+    @cached_property
+    def bend_kept(self) -> float:
+        """The share of the information on the bend that a cluster's own fit leaves."""
+        age, root = self.profile.age, np.sqrt(self.profile.weight)
+        alone = root * (age**2 - np.polyval(np.polyfit(age, age**2, 1, w=root), age))
+        return float(np.sum((self._axes @ age**2) ** 2) / (alone @ alone))
 
     @cached_property
     def flexible(self) -> Fit:
@@ -125,32 +138,45 @@ class Contest:
     def hard_sphere_between(self, low: float, high: float) -> Fit:
         """Parameters: amplitude, k and c0."""
 
-        def family(other: float) -> Envelope:
-            return lambda p, age: p[0] * np.exp((1 - other) * age) / (1 + abs(p[1]) * age)
+        def search(whitener: Floats) -> tuple[Floats, Envelope]:
+            other = _least(lambda c0: self.solve(braked(c0), [1, 1.5], whitener)[1], low, high)
+            return np.append(self.solve(braked(other), [1, 1.5], whitener)[0], other), braked(other)
 
-        return self._fit_family(family, [1.0, 1.5], low, high)
+        return self._fit(search)
 
     @cached_property
     def mixture(self) -> Fit:
         """Parameters: amplitude, the rates' mean and deviation, the slow share's logit."""
-        deviation = math.sqrt(np.clip(self.bent.parameters[0], 1e-4, 0.5))
-        return self._fit_family(mixed, [1.0, 1.0, deviation], -WIDEST_LOGIT, WIDEST_LOGIT)
+
+        def any_share(parameters: Floats, age: Floats) -> Floats:
+            return mixed(WIDEST_LOGIT * math.sin(parameters[3]))(parameters, age)
+
+        def search(whitener: Floats) -> tuple[Floats, Envelope]:
+            # The valley of two exponentials is long and has side pits, so a grid comes first.
+            singles = np.exp((1 - _TRIAL_RATES[:, None, None]) * self._ages).mean(axis=1)
+            *start, logit = best_pair(_TRIAL_RATES, singles @ whitener.T, whitener @ self.ratio)
+            angle = math.asin(np.clip(logit / WIDEST_LOGIT, -0.95, 0.95))
+            best = self.solve(any_share, [*start, angle], whitener)[0]
+            best[3] = WIDEST_LOGIT * math.sin(best[3])
+            return best, mixed(best[3])
+
+        return self._fit(search)
 
     def misfit(self, fit: Fit) -> float:
         """The RMS residual over the RMS signal."""
-        residual = self._root * (self.ratio - fit.ratio)
-        return float(np.linalg.norm(residual) / np.linalg.norm(self._root * self.ratio))
+        residual = self._root @ (self.ratio - fit.ratio)
+        return float(np.linalg.norm(residual) / np.linalg.norm(self._root @ self.ratio))
 
     def explains(self, fit: Fit) -> bool:
         """Whether nothing that matters is left over: no smooth trend, and no beats."""
         rough = fit.noise.white > 4
-        beaten = fit.deviance - self.flexible.deviance > DECISIVE + 4
+        beaten = fit.deviance - self.flexible.deviance > _BEATEN
         return self.misfit(fit) < 0.003 or not (rough or beaten)
 
     def whitener(self, noise: Noise) -> Floats:
         """The matrix that gives the residuals unit variance."""
         covariance = noise.white * (np.eye(len(self._root)) + noise.per_ion * self._wander)
-        return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)) * self._root)
+        return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)) @ self._root)
 
     def solve(
         self, envelope: Envelope, start: Sequence[float] | Floats, whitener: Floats
@@ -167,29 +193,17 @@ class Contest:
         early, late = envelope(parameters, self._ages)
         return np.asarray((early + late) / 2)
 
-    def _fit_family(
-        self, family: Callable[[float], Envelope], start: list[float], low: float, high: float
-    ) -> Fit:
-        """Search one bounded parameter, solving for the rest at each value. Renew the noise."""
-        noise = self.flexible.noise
+    def _fit(self, search: Callable[[Floats], tuple[Floats, Envelope]]) -> Fit:
+        """Search under the yardstick's noise, and again under the noise that the result implies."""
+        noise, fits = self.flexible.noise, []
         for _ in range(2):
-            whitener = self.whitener(noise)
-            value = _least(partial(self._chi_square, family, start, whitener), low, high)
-            best = self.solve(family(value), start, whitener)[0]
-            fit = self._score(np.append(best, value), self._evaluate(family(value), best))
-            if fit.noise.per_ion == noise.per_ion:
+            best, envelope = search(self.whitener(noise))
+            fits.append(self._score(best, self._evaluate(envelope, best)))
+            if fits[-1].noise.per_ion == noise.per_ion:
                 break
-            noise = fit.noise
-        return fit
-
-    def _chi_square(
-        self,
-        family: Callable[[float], Envelope],
-        start: list[float],
-        whitener: Floats,
-        value: float,
-    ) -> float:
-        return self.solve(family(value), start, whitener)[1]
+            noise = fits[-1].noise
+        # A wrong shape scores best with very few ions, but its curve then strays from the data.
+        return replace(fits[-1], ratio=fits[0].ratio)
 
     def _variances(self, noise: Noise) -> Floats:
         return np.asarray(noise.white * (1 + noise.per_ion * self._sizes))
@@ -197,19 +211,22 @@ class Contest:
     def _polynomial(self, degree: int) -> Fit:
         age = self.profile.age
         terms = np.column_stack([age**n / math.factorial(n) for n in range(2, degree + 1)])
-        design = self._axes @ (self._root[:, None] * terms)
-        data = self._axes @ (self._root * self.ratio)
+        design, data = self._axes @ terms, self._axes @ self.ratio
         root = np.ones(len(data))
         for _ in range(3):
             factors = np.linalg.lstsq(design * root[:, None], data * root)[0]
             fit = self._score(factors, 1 + terms @ factors)
             root = self._variances(fit.noise) ** -0.5
-        level = np.linalg.lstsq(self._plain, self._root * (self.ratio - fit.ratio))[0]
-        return replace(fit, ratio=fit.ratio + np.polyval(level, age))
+        return self._levelled(fit)
+
+    def _levelled(self, fit: Fit) -> Fit:
+        """With the amplitude and rate that go with it, which the deviance does not depend on."""
+        level = np.linalg.lstsq(self._plain, self._root @ (self.ratio - fit.ratio))[0]
+        return replace(fit, ratio=fit.ratio + np.polyval(level, self.profile.age))
 
     def _score(self, parameters: Floats, ratio: Floats) -> Fit:
         """The restricted likelihood, at the ion count and white noise that suit the fit best."""
-        squares = (self._axes @ (self._root * (self.ratio - ratio))) ** 2 + self._scatter
+        squares = (self._axes @ (self.ratio - ratio)) ** 2 + self._scatter
         count = self.profile.pooled
         white = np.maximum(np.mean(squares / self._noises, axis=1) / count, _LEAST_WHITE)
         noises = self._noises * white[:, None]
@@ -227,15 +244,3 @@ def _least(cost: Callable[[float], float], low: float, high: float) -> float:
         if not step or cost(bound) <= cost(bound + inward):
             return bound
     return float(minimize_scalar(cost, bounds=(low, high), options={"xatol": step}).x)
-
-
-def mixed(logit: float) -> Envelope:
-    """Two exponentials, over exp(-age)."""
-
-    def envelope(parameters: Floats, age: Floats) -> Floats:
-        slow, fast, share = two_rates(parameters, logit)
-        # The search may pass through rates that would overflow.
-        early, late = np.exp((1 - max(fast, -5)) * age), np.exp((1 - max(slow, -5)) * age)
-        return np.asarray(parameters[0] * (share * late + (1 - share) * early))
-
-    return envelope

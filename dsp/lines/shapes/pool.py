@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ..results import Band, Line
+from .merging import merged
 
 Floats = NDArray[np.float64]
 
 _MOST_BINS = 32
 _FEWEST_SAMPLES = 24
+_SAMPLED_ONE_IN = 16
 _LONGEST_DECAY_TIMES = 8.0
 # The intercept's share and the record's length in decay times both follow the rate.
 _RATE_TOLERANCE = 0.25
@@ -29,7 +31,8 @@ class Profile:
 
     `ratio` is the signal over exp(-age), and `weight` the inverse variance of its real, and of its
     imaginary, part. `scatter` sums the outer products of the shots' whitened real deviations.
-    `pooled` counts the lines that went in, and `shots` the transients behind them.
+    `absorbed` gives the part of a whitened deviation that a cluster's fit took up, and that `ratio`
+    therefore lacks. `pooled` counts the lines that went in, and `shots` the transients behind them.
     """
 
     age: Floats
@@ -37,6 +40,7 @@ class Profile:
     ratio: NDArray[np.complex128]
     weight: Floats
     scatter: Floats
+    absorbed: Floats
     pooled: int
     shots: int
     frequency_hz: float
@@ -64,12 +68,14 @@ class DecayPool:
         self._line_sums = np.zeros(4)
         self._edges = np.zeros(0)
         self._bin_sums = np.zeros((5, 0))
-        self._scatter = np.zeros((0, 0))
+        self._scatter = self._absorbed = np.zeros((0, 0))
+        self._sampled = 0
         for line in lines:
             self.add(line)
 
     @staticmethod
     def can_use(line: Line) -> bool:
+        line = merged(line)
         if not line.usable or line.band is None or not line.decay_per_s or line.decay_per_s < 0:
             return False
         age = line.band.time_s * line.decay_per_s
@@ -79,18 +85,20 @@ class DecayPool:
         """Whether the line decays about as fast as those pooled."""
         if not self.pooled:
             return True
-        rate = self._line_sums[2] / self._line_sums[0]
+        line, rate = merged(line), self._line_sums[2] / self._line_sums[0]
         allowed = _RATE_TOLERANCE * rate + 4 * (line.decay_sd_per_s or 0)
         return bool(abs((line.decay_per_s or 0) - rate) <= allowed)
 
     def add(self, line: Line) -> None:
+        line = merged(line)
         if line.band is None or line.decay_per_s is None or not self.can_use(line):
             raise InputError("only a decaying line, fitted in the time domain, has a shape")
         age = line.band.time_s * line.decay_per_s
         if not self.pooled:
             self._edges = _bin_edges(age)
             bins = len(self._edges) - 1
-            self._bin_sums, self._scatter = np.zeros((5, bins)), np.zeros((bins, bins))
+            self._bin_sums = np.zeros((5, bins))
+            self._scatter, self._absorbed = np.zeros((2, bins, bins))
         sums = _binned(line.band, age, self._edges)
 
         # Welford's update: the step from the mean so far has unit variance, and holds no signal.
@@ -99,6 +107,10 @@ class DecayPool:
         step = (real * before - real_before * weight) / np.where(product > 0, product, np.inf)
         self._scatter += np.outer(step, step)
         self._bin_sums += sums
+        # This is costly, and much the same for every shot.
+        if self.pooled < _SAMPLED_ONE_IN or self.pooled % _SAMPLED_ONE_IN == 0:
+            self._absorbed += _absorbed(line.band, age, self._edges)
+            self._sampled += 1
 
         values = (1, line.frequency_hz or 0, line.decay_per_s, line.drift_hz_per_s or 0)
         self._line_sums += weight.sum() * np.array(values)
@@ -120,6 +132,7 @@ class DecayPool:
             ratio=real + 1j * imaginary,
             weight=weight,
             scatter=self._scatter[np.ix_(used, used)],
+            absorbed=self._absorbed[np.ix_(used, used)] / self._sampled,
             pooled=self.pooled,
             shots=self.shots,
             frequency_hz=frequency,
@@ -152,3 +165,21 @@ def _binned(band: Band, age: Floats, edges: Floats) -> Floats:
     index = np.searchsorted(edges, age)
     terms = (weight, weight * age, weight * age**2, product.real, product.imag)
     return np.array([np.bincount(index, term, len(edges) + 1)[1:-1] for term in terms])
+
+
+def _absorbed(band: Band, age: Floats, edges: Floats) -> Floats | float:
+    """The projection onto the fit's freedoms, other than the amplitude, as the bins see it."""
+    if band.freedoms is None:
+        return 0.0
+    own = band.model if band.others is None else band.model - band.others
+    rows = np.vstack([own, band.freedoms()]).view(np.float64)
+    rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    rows = rows[1:] - np.outer(rows[1:] @ rows[0], rows[0])
+    sizes, mixes = np.linalg.eigh(rows @ rows.T)
+    distinct = sizes > 1e-10
+    basis = ((mixes[:, distinct] / np.sqrt(sizes[distinct])).T @ rows).view(np.complex128)
+    index = np.searchsorted(edges, age)
+    terms = (np.abs(own) ** 2, *(basis * own.conj()).real)
+    weight, *sums = (np.bincount(index, term, len(edges) + 1)[1:-1] for term in terms)
+    overlaps = np.array(sums) / np.sqrt(np.where(weight > 0, weight, np.inf))
+    return np.asarray(overlaps.T @ overlaps)

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from .fits import DECISIVE, WIDEST_LOGIT, Contest, Intercept, as_sigmas, mixed, two_rates
+from .envelopes import mixed, two_rates
+from .fits import DECISIVE, WIDEST_LOGIT, Contest, Intercept, as_sigmas
 from .pool import Floats, Profile
 
 Verdict = Literal["two_populations", "one_population", "too_weak", "hard_sphere", "other_shape"]
@@ -17,6 +18,8 @@ Verdict = Literal["two_populations", "one_population", "too_weak", "hard_sphere"
 SMALLEST_SPLIT = 0.05
 # Data that could hide this split do not show that there is one population.
 _TELLING_SPLIT = 0.25
+# A part that decays at under this share of the mean rate is pickup, not ions.
+_STEADY = 0.05
 _CHI_SQUARE_95 = 3.841
 
 
@@ -70,16 +73,19 @@ def find_populations(profile: Profile, intercept: Intercept | None = None) -> Po
     mixture = contest.mixture
     margin = contest.hard_sphere.deviance - mixture.deviance
     evidence = (limit, as_sigmas(drop), contest)
+    if not (contest.explains(mixture) or contest.explains(contest.hard_sphere)):
+        return Populations("other_shape", *evidence)
     if margin < DECISIVE:
         return Populations("hard_sphere", *evidence, over_hard_sphere_sigma=as_sigmas(margin))
     slow, fast = _with_intervals(contest)
-    if not contest.explains(mixture) or slow.decay_high_per_s <= 0:
+    if not contest.explains(mixture) or slow.decay_per_s < _STEADY * profile.decay_per_s:
         return Populations("other_shape", *evidence)
 
     any_intercept = contest.hard_sphere_between(0, 1)
     mimics = any_intercept.deviance - mixture.deviance < DECISIVE
     doubts = {
         "fraction_uncertain": slow.fraction_high - slow.fraction_low > 0.5,
+        "isotopes_overlap": contest.bend_kept < 0.5,
         "intercept_unknown": intercept is None,
     }
     return Populations(

@@ -19,9 +19,9 @@ _HARMLESS_SHIFT = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """`bend` is the share by which the rate falls in one decay time.
+    """`bend` is the b of exp(-u) (1 + b u² / 2): the share that the rate loses in a decay time.
 
-    It is 0 for an exponential, a few tenths for hard spheres, and negative for a packet that
+    It is 0 for an exponential, about 1 for hard spheres, and negative for a packet that
     dephases. `exponential_sigma` is the evidence for an exponential over a hard-sphere decay, and
     is negative when it points the other way.
     """

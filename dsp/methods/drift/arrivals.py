@@ -28,9 +28,14 @@ class Arrivals:
 
 @dataclass(frozen=True)
 class Peak:
-    """The bins `start` to `stop` hold the ions; the others give the background and its noise."""
+    """The bins `start` to `stop` hold the ions; the others give the background and its noise.
+
+    `mean_sd_s` is the mean's error if the intensities count single ions, and otherwise in
+    proportion to it.
+    """
 
     mean_s: float
+    mean_sd_s: float
     width_s: float
     background: float
     noise: float
@@ -103,7 +108,9 @@ def find_peak(arrivals: Arrivals) -> Peak:
     }
     width = float(np.sqrt(max(variance, arrivals.step_s**2 / 12)))
     flags = tuple(flag for flag, raised in doubts.items() if raised)
-    return Peak(mean, width, background, noise, start, stop, flags)
+    scatter = (times - mean) ** 2 @ (np.maximum(signal, 0) + noise**2)
+    mean_sd = max(float(np.sqrt(scatter) / signal.sum()), width / float(np.sqrt(signal.sum())))
+    return Peak(mean, mean_sd, width, background, noise, start, stop, flags)
 
 
 def _signal_bins(signal: Floats, noise: float) -> tuple[int, int]:

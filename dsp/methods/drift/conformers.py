@@ -143,7 +143,7 @@ def fit_conformers(arrivals: Arrivals, count: int = 1, swarm: Swarm | None = Non
         parameters, jacobian = _refine(model, data, sd, parameters)
 
     variance = _variance(model, parameters, data, peak.noise / height)
-    scale = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
+    scale = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-30)
     influence = np.linalg.pinv(jacobian / scale, rcond=1e-12) / scale[:, None] / sd
     conformers = _conformers(model, parameters, (influence * variance) @ influence.T, height)
     curve = model.curve(parameters)

@@ -69,9 +69,18 @@ class Mobility:
 
 
 def fit_mobility(
-    tube: DriftTube, ion: Ion, pressure_pa: ArrayLike, voltage_v: ArrayLike, arrival_s: ArrayLike
+    tube: DriftTube,
+    ion: Ion,
+    pressure_pa: ArrayLike,
+    voltage_v: ArrayLike,
+    arrival_s: ArrayLike,
+    roughness: ArrayLike | None = None,
 ) -> Mobility:
-    """Regress arrival time on P/V (eq. 5), with errors from the scatter about the line."""
+    """Regress arrival time on P/V (eq. 5), with errors from the scatter about the line.
+
+    `roughness` is proportional to each time's counting error. The errors are then the larger of
+    those for equal scatter and for scatter in that proportion.
+    """
     measured = np.array(np.broadcast_arrays(pressure_pa, voltage_v, arrival_s), dtype=float)
     if measured.ndim != 2 or not np.all((measured > 1e-30) & (measured < 1e30)):
         raise InputError("every pressure, voltage and arrival time must be a positive number")
@@ -87,6 +96,8 @@ def fit_mobility(
             "check that each time stands beside its own voltage"
         )
     spare = len(x) - 2
+    if roughness is not None and spare:
+        sd = np.maximum(sd, _uneven_sd(x, times, np.asarray(roughness, dtype=float))).tolist()
     factor = float(stdtrit(spare, 0.975)) if spare else math.nan
     curved = _is_curved(x, times, slope)
     heating = tube.heating(slope * float(x.min()))
@@ -96,7 +107,7 @@ def fit_mobility(
         "nonlinear": bool(curved),
         "high_field": heating > _MOST_HEATING,
         "negative_dead_time": dead_time < -np.nan_to_num(factor * sd[0]) - 1e-9 * times.max(),
-        "outliers": _has_outlier(x, residuals, slope),
+        "stray_point": _has_outlier(x, residuals, slope),
     }
     k0 = tube.reduced_mobility(slope)
     return Mobility(
@@ -124,6 +135,16 @@ def _regress(y: Floats, *terms: Floats) -> tuple[list[float], list[float], Float
     spare = len(y) - len(factors)
     variance = residuals @ residuals / spare if spare else math.nan
     return factors.tolist(), np.sqrt(variance * (inverse**2).sum(axis=1)).tolist(), residuals
+
+
+def _uneven_sd(x: Floats, times: Floats, roughness: Floats) -> Floats:
+    """The unweighted line's errors in intercept and slope, if the scatter follows `roughness`."""
+    weighted = (times - np.polyval(np.polyfit(x, times, 1, w=1 / roughness), x)) / roughness
+    of_slope = (x - x.mean()) / (len(x) * x.var())
+    influence = np.array([1 / len(x) - x.mean() * of_slope, of_slope]) * roughness
+    return np.asarray(
+        np.linalg.norm(influence, axis=1) * np.sqrt(weighted @ weighted / (len(x) - 2))
+    )
 
 
 def _is_curved(x: Floats, times: Floats, slope: float) -> bool | None:

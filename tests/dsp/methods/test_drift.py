@@ -47,6 +47,16 @@ def test_intervals_from_six_voltages_cover_the_truth():
     assert np.mean([bool(fit.flags) for fit in fits]) < 0.04
 
 
+def test_intervals_allow_for_slow_ions_scattering_more():
+    drift_s = tube.drift_time_s(4.691, PRESSURES_TORR, VOLTAGES_V)
+    sd, pressures = drift_s / VOLTAGES_V**0.5 / 200, PRESSURES_TORR * codata.torr
+    covered = 0
+    for times in np.random.default_rng(1).normal(DEAD_TIME_S + drift_s, sd, (500, 6)):
+        fit = drift.fit_mobility(MOQTOF, BRADYKININ, pressures, VOLTAGES_V, times, 7 * sd)
+        covered += abs(4.691e-4 / fit.k0_m2_per_v_s - 1) <= fit.coverage_factor * fit.relative_sd
+    assert 0.92 <= covered / 500 <= 0.98
+
+
 def test_a_mobility_that_falls_with_the_field_fails_the_low_field_check():
     k0 = 4.691 * (1 - 0.1 * (VOLTAGES_V / 50) ** 2)
     fit = mobility((DEAD_TIME_S + tube.drift_time_s(k0, PRESSURES_TORR, VOLTAGES_V)) * 1e6)
@@ -61,7 +71,7 @@ def test_a_field_that_heats_the_ions_is_flagged_though_the_line_is_straight():
 
 
 def test_a_mistyped_time_is_flagged():
-    assert "outliers" in mobility(ARRIVALS_US + np.array([0, 0, 180, 0, 0, 0])).flags
+    assert "stray_point" in mobility(ARRIVALS_US + np.array([0, 0, 180, 0, 0, 0])).flags
 
 
 def test_two_voltages_give_no_error_and_say_so():

@@ -78,6 +78,9 @@ def test_figure_3_fields_raise_the_frequency_with_radius_and_image_charge_lowers
     image = collisions.orbit_frequency(ANGIOTENSIN, CellFields(9.4, 0.047, ions=1.2e6), radii)
     assert np.all(np.diff(fields) > 0)
     assert np.all(np.diff(image) < 0)
+    cell = CellFields(9.4, 0.047, **FIGURE_3, ions=1.2e6)
+    inner, middle, outer = collisions.orbit_frequency(ANGIOTENSIN, cell, [0.01, 0.03, 0.045])
+    assert inner < middle > outer
 
 
 def test_only_a_shrinking_orbit_or_a_fading_image_charge_moves_the_frequency():
