@@ -3,7 +3,7 @@
 python -m benchmarks.speed [TRIALS]
 
 Each method takes the records of a working point one after another, as a live run does. Its time
-is the median. Slow peers stop after 20 s, so their bias and error rest on fewer records.
+is the median. Slow peers stop after 10 s, so their bias and error rest on fewer records.
 """
 
 import re
@@ -18,10 +18,11 @@ import numpy as np
 
 from benchmarks import peers, records
 from crafti.dsp.lines import LineEstimator, fit_transient, reduction
+from crafti.dsp.lines.block_sums import sum_blocks
 
 WANTED = {records.ICR: 40, records.ELIT: 60, records.HIGH_FIELD: 60}
 BASELINE, TRACKING = "FFT + curve_fit", "crafti"
-SECONDS_A_METHOD = 20
+SECONDS_A_METHOD, ROUNDS = 10, 9
 
 
 def methods(point):
@@ -55,6 +56,15 @@ def verdict(met):
     return "" if met else "  MISSED"
 
 
+def against_the_baseline(point, shots):
+    """The speed-up in each of several rounds. They take turns, as a computer's pace varies."""
+    found = methods(point)
+    return [
+        timed(found[BASELINE], shots[:3])[0] / timed(found[TRACKING], shots[:100])[0]
+        for _ in range(ROUNDS)
+    ]
+
+
 def race(point, shots):
     print(f"\n{point.name}: {point.length:,} samples, {point.decay_per_s:g} /s")
     print(f"{'':22}{'ms':>10}{'speed':>9}{'bias':>9}{'error/bound':>13}{'records':>9}")
@@ -68,9 +78,13 @@ def race(point, shots):
             f"{np.sqrt(np.mean(errors**2)) / point.bound:13.2f}{len(errors):9}",
             flush=True,
         )
-    met = seconds[BASELINE] / seconds[TRACKING] >= WANTED.get(point, 0)
-    if point in WANTED:
-        print(f"wanted: {WANTED[point]}x{verdict(met)}")
+    speedups, wanted = against_the_baseline(point, shots), WANTED.get(point, 0)
+    met = np.median(speedups) >= wanted
+    print(
+        f"in {ROUNDS} turns with the baseline: median {np.median(speedups):.0f}x, "
+        f"from {min(speedups):.0f} to {max(speedups):.0f}",
+        f"(at least {wanted}){verdict(met)}" if wanted else "",
+    )
     return met
 
 
@@ -82,18 +96,22 @@ def reduction_against_a_copy(point, shots):
         mixer.blocks = 0
         mixer.take(samples, 0, point.length)
 
-    # One record, so that both find it in the cache, as they would one that has just arrived.
-    again = shots[:1] * 100
-    ratio = timed(reduce, again)[0] / timed(partial(np.copyto, shots[0].copy()), again)[0]
-    print(f"reducing one band: {ratio:.2f} times a copy (at most 3){verdict(ratio <= 3)}")
-    return ratio <= 3
+    copy = partial(np.copyto, shots[0].copy())
+    ratios = [timed(reduce, some)[0] / timed(copy, some)[0] for some in (shots, shots[:1] * 100)]
+    print(
+        f"reducing one band: {ratios[0]:.2f} times a copy, and {ratios[1]:.2f} for a record in the "
+        f"cache (at most 3){verdict(max(ratios) <= 3)}"
+    )
+    return max(ratios) <= 3
 
 
 def ten_times_the_length(random):
     seconds = []
     for length in (2_000_000, 20_000_000):
         point = replace(records.ICR, length=length, decay_per_s=3e6 / length)
-        seconds.append(timed(methods(point)[TRACKING], [point.record(random)] * 30)[0])
+        # As many samples in all, so that neither length has the cache to itself.
+        shots = [point.record(random) for _ in range(200_000_000 // length)]
+        seconds.append(timed(methods(point)[TRACKING], shots)[0])
     ratio = seconds[1] / seconds[0]
     print(f"\n10 times the record: {ratio:.1f} times the time (at most 10){verdict(ratio <= 10)}")
     return ratio <= 10
@@ -101,9 +119,9 @@ def ten_times_the_length(random):
 
 def is_vectorised():
     # A cached kernel cannot show its code, so compile it again with the same options.
-    options = {k: v for k, v in reduction.sum_blocks.targetoptions.items() if k != "nopython"}
-    kernel = numba.njit(**options)(reduction.sum_blocks.py_func)
-    kernel(np.zeros(8, np.int16), 0.0, np.zeros((6, 4), np.float32), np.zeros((1, 6), np.float32))
+    options = {k: v for k, v in sum_blocks.targetoptions.items() if k != "nopython"}
+    kernel = numba.njit(**options)(sum_blocks.py_func)
+    kernel(np.zeros(32, np.int16), 0.0, np.zeros((6, 16), np.float32), np.zeros((1, 8), np.float32))
     code = kernel.inspect_asm(kernel.signatures[0])
     count = len(re.findall(r"vfmadd\d+ps.*%[yz]mm|fmla.*\.4s", code))
     print(f"vector multiply-adds in the reduction: {count} (at least 6){verdict(count >= 6)}")

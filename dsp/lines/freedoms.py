@@ -34,4 +34,4 @@ def freedoms(fit: Fit, own: Sequence[int]) -> Complexes:
     lead = model.firsts[own[0]]
     for tone in own[1:]:
         rows[model.firsts[tone]] -= (fit.snrs[tone] / fit.snrs[own[0]]) ** 2 * rows[lead]
-    return rows.take(model.free[model.free != lead], axis=0)
+    return np.array(rows[model.free[model.free != lead]])

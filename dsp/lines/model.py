@@ -10,7 +10,7 @@ from . import residuals
 from .arrays import Complexes, Reals
 from .grid import Grid
 from .results import Isotope
-from .solver import LAG, TONE, WEIGHT, solve
+from .solver import LAG, TONE, WEIGHT, sd_of_sum, solve
 
 # The first two slots of the values: the drift that ions share, and a zero for what has none.
 _DRIFT, _ZERO = 0, 1
@@ -100,6 +100,7 @@ class Fit:
         self.cost = self._energies.pop()
         values = self.values.tolist()
         self.decays: list[float] = [values[first] for first in model.firsts]
+        self._widths = [grid.width_hz(decay) for decay in self.decays]
         self.frequencies: list[float] = [
             values[first + 2] + _drifted(grid, tone, values[first], values[_DRIFT])
             for first, tone in zip(model.firsts, model.tones, strict=True)
@@ -145,7 +146,7 @@ class Fit:
         return min(range(len(self.decays)), key=lambda n: abs(self.frequencies[n] - frequency_hz))
 
     def width_hz(self, tone: int) -> float:
-        return self.grid.width_hz(self.decays[tone])
+        return self._widths[tone]
 
     def amplitude(self, tone: int) -> float:
         """Of the tone's own line, at the first sample kept."""
@@ -173,8 +174,8 @@ class Fit:
 
     def mean_decay_sd(self, tones: Sequence[int], weights: Sequence[float]) -> float:
         scales = [weight * self._colours[n] for n, weight in zip(tones, weights, strict=True)]
-        row = np.dot(scales, self._errors.take([self.model.firsts[n] for n in tones], axis=0))[:-2]
-        return self.noise * math.sqrt(row @ row)
+        slots = [self.model.firsts[n] for n in tones]
+        return self.noise * sd_of_sum(self._errors, np.array(slots), np.array(scales))
 
     def bend(self, tone: int) -> tuple[float, float]:
         """The b of exp(-b t²) that the tone's envelope asks for, and its significance."""

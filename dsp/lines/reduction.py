@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from .arrays import Complexes, Reals, Samples, Singles
+from .block_sums import sum_blocks
 from .compiling import kernel
 
 # The taps of a longer block would not stay in the first-level cache.
@@ -21,34 +22,6 @@ def triple_boxcar(width: int) -> Reals:
     """The taps, 3 `width` - 2 of them, with unit sum."""
     box = np.full(width, 1 / width)
     return np.convolve(np.convolve(box, box), box)
-
-
-@kernel
-def sum_blocks(samples: Samples, level: float, taps: Singles, sums: Singles) -> None:
-    """Each block's samples, less `level`, times the carrier and times 1, u and u².
-
-    u counts from the middle of the block, so every tap is even or odd about it. Folding the block
-    there halves the work.
-    """
-    half = np.uint64(taps.shape[1])
-    last, width = half + half - np.uint64(1), 2 * taps.shape[1]
-    offset = np.float32(2 * level)
-    tap0, tap1, tap2, tap3, tap4, tap5 = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5]
-    for block in range(len(sums)):
-        piece = samples[block * width : (block + 1) * width]
-        sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = np.float32(0)
-        # Unsigned indices spare the test for negative ones, which would stop vectorisation.
-        for n in range(half):
-            early, late = np.float32(piece[n]), np.float32(piece[last - n])
-            even, odd = early + late - offset, early - late
-            sum0 += even * tap0[n]
-            sum1 += odd * tap1[n]
-            sum2 += odd * tap2[n]
-            sum3 += even * tap3[n]
-            sum4 += even * tap4[n]
-            sum5 += odd * tap5[n]
-        row = sums[block]
-        row[0], row[1], row[2], row[3], row[4], row[5] = sum0, sum1, sum2, sum3, sum4, sum5
 
 
 @kernel

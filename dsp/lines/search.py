@@ -61,7 +61,7 @@ def told_apart(fit: Fit) -> bool:
 
 
 def _coincide(fit: Fit, a: int, b: int) -> bool:
-    least_gap = max(0.7 * min(map(fit.width_hz, (a, b))), 1.5 / fit.grid.duration_s)
+    least_gap = max(0.7 * min(fit.width_hz(a), fit.width_hz(b)), 1.5 / fit.grid.duration_s)
     return abs(fit.frequencies[a] - fit.frequencies[b]) < least_gap
 
 

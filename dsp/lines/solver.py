@@ -25,6 +25,37 @@ _SMALL_GAIN = 4e-4
 
 
 @kernel
+def _fill_geometric(line: Reals, first: complex, ratio: complex) -> None:
+    """Each pass doubles what is filled, so no sample waits for the one before it."""
+    line[0, 0], line[1, 0] = first.real, first.imag
+    filled, size = 1, line.shape[1]
+    while filled < size:
+        old_re, old_im, new_re, new_im = line[0], line[1], line[0, filled:], line[1, filled:]
+        for m in range(min(filled, size - filled)):
+            re, im = old_re[m], old_im[m]
+            new_re[m] = re * ratio.real - im * ratio.imag
+            new_im[m] = re * ratio.imag + im * ratio.real
+        filled, ratio = 2 * filled, _squared(ratio)
+
+
+@kernel
+def _squared(number: complex) -> complex:
+    # Subnormal numbers are a hundred times slower than zero.
+    return number * number if abs(number.real) + abs(number.imag) > 1e-20 else 0j
+
+
+@kernel
+def _fill_chirp(chirp: Reals, time: Reals, drift: float) -> None:
+    start, step, rate = time[0], time[1] - time[0], 1j * math.pi * drift
+    point, turn = cmath.exp(rate * start**2), cmath.exp(rate * (2 * start + step) * step)
+    turn_change = cmath.exp(2 * rate * step**2)
+    for m in range(len(time)):
+        chirp[0, m], chirp[1, m] = point.real, point.imag
+        point *= turn
+        turn *= turn_change
+
+
+@kernel
 def _evaluate(
     band: Complexes,
     time: Reals,
@@ -35,30 +66,32 @@ def _evaluate(
     shapes: Reals,
 ) -> float:
     """Fill `shapes` with each line at unit amplitude, then the residual. Return the cost."""
-    start, step = time[0], time[1] - time[0]
     rest_re, rest_im = shapes[-1, 0], shapes[-1, 1]
     for m in range(len(band)):
         rest_re[m], rest_im[m] = band[m].real, band[m].imag
+    chirp, chirp_drift = np.empty((2, len(band))), 0.0
     for k in range(len(slots)):
-        slot = slots[k]
+        slot, line_re, line_im = slots[k], shapes[k, 0], shapes[k, 1]
         offset = constants[k, RATIO] * values[slot[FREQUENCY]] - centre
-        rate = complex(-values[slot[DECAY]], 2 * math.pi * offset)
-        chirp = 1j * math.pi * values[slot[DRIFT]]
+        rate, drift = complex(-values[slot[DECAY]], 2 * math.pi * offset), values[slot[DRIFT]]
         lag = 1j * constants[k, LAG] * values[slot[DELAY]]
-        point = constants[k, WEIGHT] * cmath.exp(lag + (rate + chirp * start) * start)
-        turn = cmath.exp((rate + chirp * (2 * start + step)) * step)
-        turn_change = cmath.exp(2 * chirp * step * step)
-        amplitude = complex(values[slot[REAL]], values[slot[IMAG]])
-        line_re, line_im = shapes[k, 0], shapes[k, 1]
+        first = constants[k, WEIGHT] * cmath.exp(lag + rate * time[0])
+        _fill_geometric(shapes[k], first, cmath.exp(rate * (time[1] - time[0])))
+        if drift != 0:
+            if drift != chirp_drift:
+                _fill_chirp(chirp, time, drift)
+                chirp_drift = drift
+            for m in range(len(band)):
+                re, im, chirp_re, chirp_im = line_re[m], line_im[m], chirp[0, m], chirp[1, m]
+                line_re[m], line_im[m] = (
+                    re * chirp_re - im * chirp_im,
+                    re * chirp_im + im * chirp_re,
+                )
+        size_re, size_im = values[slot[REAL]], values[slot[IMAG]]
         for m in range(len(band)):
-            line_re[m], line_im[m] = point.real, point.imag
-            fitted = amplitude * point
-            rest_re[m] -= fitted.real
-            rest_im[m] -= fitted.imag
-            point *= turn
-            turn *= turn_change
-            if m % 16 == 0 and abs(point.real) + abs(point.imag) < 1e-40:
-                point = 0j  # subnormal numbers are a hundred times slower
+            re, im = line_re[m], line_im[m]
+            rest_re[m] -= size_re * re - size_im * im
+            rest_im[m] -= size_re * im + size_im * re
     cost = 0.0
     for m in range(len(band)):
         cost += rest_re[m] * rest_re[m] + rest_im[m] * rest_im[m]
@@ -86,6 +119,37 @@ def _moments(left: Reals, right: Reals, time: Reals, moments: Complexes) -> None
 
 
 @kernel
+def _geometric_moments(left: Reals, right: Reals, time: Reals, moments: Complexes) -> None:
+    """`_moments` for two lines of one drift, whose product is a geometric series.
+
+    The sums over twice as many samples follow from the binomial theorem, so the work grows only as
+    the logarithm of the band's length.
+    """
+    first = complex(left[0, 0], -left[1, 0]) * complex(right[0, 0], right[1, 0])
+    second = complex(left[0, 1], -left[1, 1]) * complex(right[0, 1], right[1, 1])
+    ratio, step = second / first if first != 0 else 0j, time[1] - time[0]
+    sum0 = sum1 = sum2 = sum3 = sum4 = 0j
+    count, power, bit = 0, 1 + 0j, 1
+    while 2 * bit <= len(time):
+        bit *= 2
+    while bit:
+        d = count * step
+        sum4 += power * (sum4 + d * (4 * sum3 + d * (6 * sum2 + d * (4 * sum1 + d * sum0))))
+        sum3 += power * (sum3 + d * (3 * sum2 + d * (3 * sum1 + d * sum0)))
+        sum2 += power * (sum2 + d * (2 * sum1 + d * sum0))
+        sum1 += power * (sum1 + d * sum0)
+        sum0 += power * sum0
+        count, power = 2 * count, _squared(power)
+        if len(time) & bit:
+            t, term = time[count], first * power
+            sum0, sum1, sum2 = sum0 + term, sum1 + term * t, sum2 + term * t**2
+            sum3, sum4 = sum3 + term * t**3, sum4 + term * t**4
+            count, power = count + 1, power * ratio
+        bit //= 2
+    moments[0], moments[1], moments[2], moments[3], moments[4] = sum0, sum1, sum2, sum3, sum4
+
+
+@kernel
 def _normal_equations(
     time: Reals, slots: Indices, constants: Reals, values: Reals, shapes: Reals, normal: Reals
 ) -> None:
@@ -104,7 +168,10 @@ def _normal_equations(
         for p in range(TONE):
             normal[slots[k, p], -1] += (factors[k, p].conjugate() * moments[_POWER_OF_TIME[p]]).real
         for j in range(k + 1):
-            _moments(shapes[k], shapes[j], time, moments)
+            if values[slots[k, DRIFT]] == values[slots[j, DRIFT]]:
+                _geometric_moments(shapes[k], shapes[j], time, moments)
+            else:
+                _moments(shapes[k], shapes[j], time, moments)
             for p in range(TONE):
                 for q in range(TONE):
                     moment = moments[_POWER_OF_TIME[p] + _POWER_OF_TIME[q]]
@@ -186,6 +253,18 @@ def _errors(normal: Reals, free: Indices, amplitudes: int, lower: Reals) -> Real
             for row in range(size):
                 errors[p, -2] -= errors[p, row] * lower[size, row]
     return errors
+
+
+@kernel
+def sd_of_sum(errors: Reals, slots: Indices, weights: Reals) -> float:
+    """Of a weighted sum of fitted parameters, from the errors that `solve` gives."""
+    variance = 0.0
+    for column in range(errors.shape[1] - 2):
+        total = 0.0
+        for n in range(len(slots)):
+            total += weights[n] * errors[slots[n], column]
+        variance += total * total
+    return math.sqrt(variance)
 
 
 @kernel

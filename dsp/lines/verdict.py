@@ -39,7 +39,7 @@ class Reading:
 
     @property
     def snr(self) -> float:
-        return math.hypot(*(self.fit.snrs[tone] for tone in self.own))
+        return math.hypot(*map(self.fit.snrs.__getitem__, self.own))
 
     @property
     def frequency_hz(self) -> float:
