@@ -1,10 +1,11 @@
-"""The one pass over the raw samples: six sums for each block.
+"""The one pass over the raw samples: six sums and two extremes for each block.
 
 Each block is read from both ends at once, which defeats the processor's own prefetching. numba has
 no way to prefetch inside a vectorised loop, so that loop is written as LLVM vector instructions.
 They are not tied to any processor.
 """
 
+import math
 from typing import Any, cast
 
 import numpy as np
@@ -14,6 +15,9 @@ from numba.extending import intrinsic
 
 from .arrays import Samples, Singles
 from .compiling import kernel
+
+# The columns after the six sums.
+LOW, HIGH, COLUMNS = 6, 7, 8
 
 _LANES = 16
 _PREFETCH_BYTES = 8192
@@ -44,6 +48,10 @@ def sum_blocks(samples: Samples, level: float, taps: Singles, sums: Singles) -> 
                 early, late = np.float32(piece[n]), np.float32(piece[2 * half - 1 - n])
                 total += taps[tap, n] * (early + late - offset if _EVEN[tap] else early - late)
             sums[block, tap] = total
+        low = high = piece[0]
+        for sample in piece:
+            low, high = min(low, sample), max(high, sample)
+        sums[block, LOW], sums[block, HIGH] = low, high
 
 
 def _generate_fold(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -53,7 +61,8 @@ def _generate_fold(context: Any, builder: Any, signature: Any, arguments: Any) -
     dtype, half = signature.args[0].dtype, builder.extract_value(taps.shape, 1)
     last = builder.sub(builder.add(half, half), _INDEX(_LANES))
     offset = _shuffled(builder, builder.insert_element(_VECTOR(None), arguments[1], _INT(0)), 0, 0)
-    totals = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in _EVEN]
+    starts = (*[0.0] * len(_EVEN), math.inf, -math.inf)
+    totals = [cgutils.alloca_once_value(builder, _VECTOR([start] * _LANES)) for start in starts]
     with cgutils.for_range_slice(builder, _INDEX(0), half, _INDEX(_LANES)) as (n, _):
         for line in range(0, 2 * _LANES * dtype.bitwidth // 8, _LINE_BYTES):
             _prefetch(builder, builder.gep(piece.data, [builder.add(n, n)]), _PREFETCH_BYTES + line)
@@ -62,16 +71,17 @@ def _generate_fold(context: Any, builder: Any, signature: Any, arguments: Any) -
             builder, _load(builder, piece, builder.sub(last, n), dtype), _LANES - 1, -1
         )
         even, odd = builder.fsub(builder.fadd(early, late), offset), builder.fsub(early, late)
-        for row, total in enumerate(totals):
+        for row, total in enumerate(totals[:LOW]):
             tap = _load(
                 builder, taps, builder.add(builder.mul(half, _INDEX(row)), n), types.float32
             )
             term = builder.fmul(even if _EVEN[row] else odd, tap, flags=_REORDER)
             builder.store(builder.fadd(builder.load(total), term, flags=_REORDER), total)
-    add_lanes = _declared(builder, f"llvm.vector.reduce.fadd.v{_LANES}f32", _FLOAT, _FLOAT, _VECTOR)
-    for row, total in enumerate(totals):
-        value = builder.call(add_lanes, [_FLOAT(0), builder.load(total)], fastmath=_REORDER)
-        builder.store(value, builder.gep(sums.data, [_INDEX(row)]))
+        for total, order in ((totals[LOW], "<"), (totals[HIGH], ">")):
+            builder.store(_extreme(builder, order, early, late, builder.load(total)), total)
+    for column, how in enumerate((*["fadd"] * len(_EVEN), "fmin", "fmax")):
+        value = _across_lanes(builder, how, builder.load(totals[column]))
+        builder.store(value, builder.gep(sums.data, [_INDEX(column)]))
 
 
 def _type_fold(_context: Any, piece: Any, offset: Any, taps: Any, sums: Any) -> Any:
@@ -88,8 +98,22 @@ def _load(builder: Any, array: Any, index: Any, dtype: Any) -> Any:
     address = builder.bitcast(builder.gep(array.data, [index]), stored.as_pointer())
     values = builder.load(address, align=1)
     if isinstance(dtype, types.Integer):
-        return (builder.sitofp if dtype.signed else builder.uitofp)(values, _VECTOR)
+        return (builder.sitofp if dtype in types.signed_domain else builder.uitofp)(values, _VECTOR)
     return values if dtype == types.float32 else builder.fptrunc(values, _VECTOR)
+
+
+def _extreme(builder: Any, order: str, best: Any, *others: Any) -> Any:
+    for other in others:
+        best = builder.select(builder.fcmp_ordered(order, other, best), other, best)
+    return best
+
+
+def _across_lanes(builder: Any, how: str, vector: Any) -> Any:
+    """Extremes may assume that there is no NaN: the sums show one, and the record is refused."""
+    values, flags = ([_FLOAT(0), vector], _REORDER) if how == "fadd" else ([vector], ("nnan",))
+    name = f"llvm.vector.reduce.{how}.v{_LANES}f32"
+    function = _declared(builder, name, _FLOAT, *(value.type for value in values))
+    return builder.call(function, values, fastmath=flags)
 
 
 def _shuffled(builder: Any, vector: Any, first: int, step: int) -> Any:

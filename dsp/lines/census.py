@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Samples
+from .clipping import is_clipped
 from .finding import Survey
-from .following import is_clipped
 from .model import Tone
 from .record import Record
 from .results import Line

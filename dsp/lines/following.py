@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .averaging import Batch
+from .clipping import is_clipped
 from .clusters import read_ion, spread_hz
 from .finding import Survey
 from .model import Model, Tone
@@ -14,15 +15,6 @@ from .results import Line, LineFlag
 from .settling import grid_for, in_place
 from .tracking import Track
 from .verdict import DETECTED, Reading, absent, line_of
-
-# Clipping is looked for over this many decay times.
-_LOUD_DECAY_TIMES = 2
-
-
-def is_clipped(record: Record, reading: Reading) -> bool:
-    grid, decay = reading.fit.grid, reading.fit.decays[reading.own[0]]
-    loud = _LOUD_DECAY_TIMES * grid.rate_hz / max(decay, 1e-9)
-    return record.clipped(int(min(grid.start + loud, grid.stop)))
 
 
 class Follower:

@@ -15,7 +15,6 @@ HEAD_LENGTH = 1 << 20
 SHORTEST_RECORD = 64
 # A Bruker console's filter rings for about this long after the zeros that start its records.
 _RINGING = 64
-_EXTREMES_BLOCK = 2048
 _NATIVE = {np.dtype(code) for code in ("i1", "u1", "i2", "u2", "i4", "u4", "i8", "f4", "f8")}
 
 
@@ -96,11 +95,6 @@ class Record:
         flat = _leading_run(self.head)
         return flat + _RINGING if flat >= 12 else 0
 
-    def clipped(self, until: int) -> bool:
-        """Whether samples before `until` reach the converter's limits, or pile up at their own."""
-        low, high = self.clip_limits or (-math.inf, math.inf)
-        return _clipped(self.head[self.first_live_sample() : until], float(low), float(high))
-
 
 @kernel
 def _leading_run(samples: Samples) -> int:
@@ -108,40 +102,3 @@ def _leading_run(samples: Samples) -> int:
         if samples[n] != samples[0]:
             return n
     return len(samples)
-
-
-@kernel
-def _clipped(samples: Samples, low_limit: float, high_limit: float) -> bool:
-    if len(samples) == 0:
-        return False
-    blocks = -(-len(samples) // _EXTREMES_BLOCK)
-    lows, highs = np.empty(blocks, samples.dtype), np.empty(blocks, samples.dtype)
-    for block in range(blocks):
-        piece = samples[block * _EXTREMES_BLOCK : (block + 1) * _EXTREMES_BLOCK]
-        low = high = piece[0]
-        for n in range(len(piece)):
-            low = piece[n] if piece[n] < low else low
-            high = piece[n] if piece[n] > high else high
-        lows[block], highs[block] = low, high
-    low, high, at_extremes = lows.min(), highs.max(), 0
-    if low <= low_limit or high >= high_limit:
-        return True
-    for block in range(blocks):
-        if lows[block] == low or highs[block] == high:
-            piece = samples[block * _EXTREMES_BLOCK : (block + 1) * _EXTREMES_BLOCK]
-            for n in range(len(piece)):
-                at_extremes += (piece[n] == low) | (piece[n] == high)
-    return at_extremes >= 8 and (_piles_up(samples, low, high) or _piles_up(samples, high, low))
-
-
-@kernel
-def _piles_up(samples: Samples, extreme: float, opposite: float) -> bool:
-    """Whether `extreme` is far more common than the value next to it."""
-    count, neighbours, nearest = 0, 0, abs(float(extreme) - float(opposite))
-    for n in range(len(samples)):
-        distance = abs(float(samples[n]) - float(extreme))
-        if distance == 0:
-            count += 1
-        elif distance <= nearest:
-            neighbours, nearest = (neighbours + 1 if distance == nearest else 1), distance
-    return count > 4 + 3 * neighbours

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from .arrays import Complexes, Reals, Samples, Singles
-from .block_sums import sum_blocks
+from .block_sums import COLUMNS, sum_blocks
 from .compiling import kernel
 
 # The taps of a longer block would not stay in the first-level cache.
@@ -70,13 +70,13 @@ class Mixer:
         carrier = np.exp(-2j * np.pi * self.cycles_per_sample * from_middle)
         moments = [carrier * (from_middle / width) ** power for power in range(3)]
         self._taps = _on_cache_line(np.array([part for z in moments for part in (z.real, z.imag)]))
-        self.sums = np.empty((0, 6), np.float32)
+        self.sums = np.empty((0, COLUMNS), np.float32)
         self.blocks = 0
 
     def reserve(self, length: int) -> None:
         """Make room for `length` samples."""
         if length // self.width > len(self.sums):
-            grown = np.empty((length // self.width, 6), np.float32)
+            grown = np.empty((length // self.width, COLUMNS), np.float32)
             grown[: self.blocks] = self.sums[: self.blocks]
             self.sums = grown
 
