@@ -22,6 +22,7 @@ from .peers import fft_lorentzian
 from .records import ELIT, ICR
 
 FEW, MANY = 10, 110
+WANTED = 30
 
 
 def best_of(work, repeats=5):
@@ -52,17 +53,26 @@ def further_records(folder, point, dtype):
     """The papers' method over `crafti fit`, for each record after the first few."""
     random = np.random.default_rng(0)
     records = np.array([point.record(random) for _ in range(MANY)], dtype)
-    config, seconds = write_config(folder, point), {}
+    config, estimator = write_config(folder, point), LineEstimator([point.target])
     for count in (FEW, MANY):
-        np.save(path := folder / f"{count}.npy", records[:count])
-        seconds[count] = best_of(partial(fit_command, [path], point, config))
-    each = (seconds[MANY] - seconds[FEW]) / (MANY - FEW)
-    estimator = LineEstimator([point.target])
-    alone = best_of(lambda: [estimator.fit(record, point.rate_hz) for record in records]) / MANY
-    baseline = best_of(partial(fft_lorentzian, records[0], point), 15)
+        np.save(folder / f"{count}.npy", records[:count])
+
+    def turn():
+        few, many = (
+            best_of(partial(fit_command, [folder / f"{count}.npy"], point, config), 2)
+            for count in (FEW, MANY)
+        )
+        return (
+            (many - few) / (MANY - FEW),
+            best_of(lambda: [estimator.fit(one, point.rate_hz) for one in records], 2) / MANY,
+            best_of(lambda: [fft_lorentzian(one, point) for one in records[:3]], 2) / 3,
+        )
+
+    each, alone, baseline = np.median([turn() for _ in range(5)], axis=0)
     print(
         f"{point.name}, {np.dtype(dtype)}: {each * 1e3:.2f} ms a further record "
-        f"(the estimator alone {alone * 1e3:.2f}), {baseline / each:.0f} times the papers' method"
+        f"(the estimator alone {alone * 1e3:.2f}), {baseline / each:.0f} times the papers' method",
+        "" if baseline / each >= WANTED else " MISSED",
     )
     return baseline / each
 
@@ -102,12 +112,12 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         cases = [(ELIT, np.int16), (ICR, np.int16), (ICR, np.int32), (ELIT, np.float32)]
+        cases += [(ELIT, np.float64), (ICR, np.float64)]
         speedups = [further_records(folder, point, dtype) for point, dtype in cases]
         growth = many_files(folder)
         text(folder)
-    met = min(speedups) >= 30 and growth <= 1.2
-    print("targets met" if met else "MISSED: 30 times a further record, and linear growth")
-    return 0 if met else 1
+    print(f"targets: {WANTED} times for a further record; 200 files in 12 times 20's time")
+    return int(min(speedups) < WANTED or growth > 1.2)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import typer
 
 Row = Mapping[str, Any]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON Lines instead of a table.")]
+_STRICT_JSON = json.JSONEncoder(allow_nan=False)
 
 
 def warn(message: str) -> None:
@@ -20,7 +21,7 @@ def print_rows(rows: Iterable[Row], columns: Mapping[str, str], *, as_json: bool
     """Print every key as JSON, or for people the keys in `columns` under their headings."""
     if as_json:
         for row in rows:
-            print(json.dumps(_without_nan(row)), flush=True)
+            print(_json_line(row), flush=True)
         return
     cells = [[_cell(key, row.get(key)) for key in columns] for row in rows]
     if not cells:
@@ -29,6 +30,13 @@ def print_rows(rows: Iterable[Row], columns: Mapping[str, str], *, as_json: bool
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def _json_line(row: Row) -> str:
+    try:
+        return _STRICT_JSON.encode(dict(row))
+    except (ValueError, TypeError):  # rare, and looking for NaN first costs more than encoding
+        return _STRICT_JSON.encode(_without_nan(row))
 
 
 def _without_nan(value: Any) -> Any:

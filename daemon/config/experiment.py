@@ -209,7 +209,7 @@ class Experiment(Table):
 
     def mz_of(self, frequency_hz: float) -> float | None:
         """The m/z at a frequency, if the config holds a calibration."""
-        analyzer, known = self.analyzer.build(), self._mass_point()
+        analyzer, known = self._mass_scale
         if frequency_hz <= 0:
             return None
         if isinstance(analyzer, Icr):
@@ -217,10 +217,14 @@ class Experiment(Table):
         return None if known is None else electrostatic_mz(frequency_hz, *known)
 
     def frequency_of(self, mz: float) -> float | None:
-        analyzer, known = self.analyzer.build(), self._mass_point()
+        analyzer, known = self._mass_scale
         if isinstance(analyzer, Icr):
             return analyzer.frequency(mz)
         return None if known is None else electrostatic_frequency(mz, *known)
+
+    @cached_property
+    def _mass_scale(self) -> tuple[object, tuple[float, float] | None]:
+        return self.analyzer.build(), self._mass_point()
 
     def _mass_point(self) -> tuple[float, float] | None:
         if point := self.analyzer.calibration:

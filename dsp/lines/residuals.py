@@ -1,10 +1,11 @@
 """What a fit leaves over: the noise, the lines that it missed, and a spoiled start."""
 
 import math
+from functools import cache
 
 import numpy as np
 
-from .arrays import Complexes, Reals
+from .arrays import Complexes, Indices, Reals
 from .compiling import kernel
 from .grid import Grid
 
@@ -17,20 +18,50 @@ def scan(residual: Complexes, grid: Grid, decay_per_s: float) -> tuple[float, Re
 
     The noise is that of a white band with the same density at its centre.
     """
-    rows = np.zeros((2, 1 << grid.size.bit_length()), np.complex128)
-    energy = _window(residual, math.exp(-max(decay_per_s, 0) * grid.step_s), rows)
-    np.fft.fft(rows, out=rows)
-    return _read_spectra(rows, grid.size, energy, grid.next_lag, grid.second_lag)
+    fall, bins = math.exp(-max(decay_per_s, 0) * grid.step_s), 1 << grid.size.bit_length()
+    return _scan(residual, fall, *_transform_tables(bins), grid.next_lag, grid.second_lag)
+
+
+@cache
+def _transform_tables(bins: int) -> tuple[Indices, Complexes]:
+    """The bit-reversed order, and the roots of unity."""
+    order = np.zeros(1, np.int64)
+    while len(order) < bins:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    return order, np.exp(-2j * np.pi * np.arange(bins // 2) / bins)
 
 
 @kernel
-def _window(residual: Complexes, fall: float, rows: Complexes) -> float:
+def _scan(
+    residual: Complexes,
+    fall: float,
+    order: Indices,
+    roots: Complexes,
+    next_lag: float,
+    second_lag: float,
+) -> tuple[float, Reals, float]:
+    rows = np.zeros((2, len(order)), np.complex128)
     weight, energy = 1.0, 0.0
     for m in range(len(residual)):
-        rows[0, m], rows[1, m] = residual[m], weight * residual[m]
+        rows[0, order[m]], rows[1, order[m]] = residual[m], weight * residual[m]
         energy += weight * weight
         weight *= fall
-    return energy
+    _transform(rows[0], roots)
+    _transform(rows[1], roots)
+    return _read_spectra(rows, len(residual), energy, next_lag, second_lag)
+
+
+@kernel
+def _transform(row: Complexes, roots: Complexes) -> None:
+    """The FFT of a row in bit-reversed order. Just calling NumPy's costs more than this."""
+    half, stride, size = np.uint64(1), np.uint64(len(roots)), np.uint64(len(row))
+    while half < size:
+        for group in range(stride):
+            start = group * (half + half)
+            for n in range(half):
+                even, odd = row[start + n], row[start + half + n] * roots[n * stride]
+                row[start + n], row[start + half + n] = even + odd, even - odd
+        half, stride = half + half, stride >> np.uint64(1)
 
 
 @kernel
