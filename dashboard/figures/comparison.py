@@ -21,11 +21,12 @@ def by_run(style: Style, runs: Sequence[Run], revision: object) -> Figure | None
     if not (traces := _points(style, measured, lambda run, _: places[run.id], 0.3)):
         return None
     labelled = measured[:: math.ceil(len(measured) / _MOST_LABELS)]
+    room = _LONGEST_LABEL * _MOST_LABELS // len(labelled)
     labels: dict[str, Any] = {
         "autorangeoptions": {"include": [-0.5, len(measured) - 0.5]},
         "ticklabeloverflow": "allow",
         "tickvals": [places[run.id] for run in labelled],
-        "ticktext": [as_text(_shortened(words.run_label(run))) for run in labelled],
+        "ticktext": [as_text(_shortened(words.run_label(run), room)) for run in labelled],
     }
     axes = {"xaxis": style.axis(showgrid=False, **labels), "yaxis": style.axis("CCS (Å²)")}
     return style.figure(traces, revision, **axes)
@@ -111,7 +112,7 @@ def _caption(run: Run, result: Fields) -> str:
     return "<br>".join(map(as_text, lines))
 
 
-def _shortened(label: str) -> str:
+def _shortened(label: str, room: int) -> str:
     """Names in a series tend to differ at their ends."""
-    half = _LONGEST_LABEL // 2
-    return label if len(label) <= _LONGEST_LABEL + 1 else f"{label[:half]}…{label[-half:]}"
+    half = room // 2
+    return label if len(label) <= room + 1 else f"{label[:half]}…{label[-half:]}"

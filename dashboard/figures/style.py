@@ -18,7 +18,6 @@ _FONT = 'Inter, "Segoe UI", system-ui, -apple-system, "Liberation Sans", sans-se
 
 _LEGEND = {
     "orientation": "h",
-    "xref": "container",
     "x": 0,
     "y": 1,
     "yanchor": "bottom",

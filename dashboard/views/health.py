@@ -31,7 +31,7 @@ _COUNTS = {
     "fitted": "Fitted",
     "dropped": "Dropped",
     "rejected": "Unreadable",
-    "unpaired": "No pressure",
+    "unpaired": "No steady pressure",
 }
 _NO_STATUS = Blank("No status", "This fills in when the daemon is heard.")
 

@@ -171,7 +171,7 @@ def _is_prose(line: str, delimiter: str) -> bool:
 
 def _is_units_row(cells: list[str]) -> bool:
     numbers = any(map(is_number, cells))
-    return not numbers and any(map(is_unit, cells))
+    return not numbers and (any(map(is_unit, cells)) or set(cells) <= {"", "-"})
 
 
 def _check_shape(

@@ -31,6 +31,7 @@ SAME = {
     "commented header": "# made by hand\n# " + CLEAN + "# Å+,9e-7,1,1\n",
     "units row": "Ion,Pressure,FWHM,Duration\n,(Torr),Hz,µs\n" + BODY,
     "units twice": HEADER + "-,Torr,Hz,us\n" + BODY,
+    "a units row of dashes": HEADER + ",-,-,-\n" + BODY,
     "case and spacing": " ION , Pressure / TORR,FwhmHz,Duration in us\n" + BODY,
     "scaled": "ion,P (mTorr),FWHM (kHz),duration_ms\nÅ+,1e-4,.03125,0.45\nNC8+,25e-5,1.2345,\n",
     "units in the cells": CLEAN.replace("450", "0.45 ms").replace("1e-7", "1e-7 Torr"),
