@@ -38,6 +38,8 @@ class Pair:
             seen.decay_sd_per_s,
             unique(seen.flags, reference.flags),
             seen.label,
+            seen.snr,
+            reference.snr,
         )
         for index, one in enumerate((seen, reference)):
             stated = (one.decay_sd_per_s or 0.0) / one.decay_per_s

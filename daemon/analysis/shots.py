@@ -57,6 +57,7 @@ class Observation:
     conditions: Conditions = field(default_factory=Conditions)
     flags: tuple[str, ...] = ()
     label: str | None = None
+    snr: float | None = None
 
 
 def observations(
@@ -72,6 +73,7 @@ def observations(
             conditions,
             tuple(map(str, line.flags)),
             label,
+            line.snr if is_positive(line.snr) else None,
         )
         for line in lines
         if line.name is not None and line.usable and line.decay_per_s
@@ -101,6 +103,7 @@ def _line_of(fields: Mapping[str, Any]) -> Line:
         frequency_hz=fields.get("frequency_hz"),
         decay_per_s=fields.get("decay_per_s"),
         decay_sd_per_s=fields.get("decay_sd_per_s"),
+        snr=fields.get("snr"),
         flags=tuple(LineFlag(flag) for flag in fields.get("flags", ()) if flag in _LINE_FLAGS),
     )
 

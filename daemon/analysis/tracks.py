@@ -75,7 +75,7 @@ class Track:
                 self.series[axis] = DecaySeries(paired=axis is Axis.PROBE)
             flags = dict.fromkeys((*seen.flags, *x.flags))
             self.series[axis].add(
-                x.value, seen.decay_per_s, x.sd, seen.decay_sd_per_s, flags, seen.label
+                x.value, seen.decay_per_s, x.sd, seen.decay_sd_per_s, flags, seen.label, seen.snr
             )
 
     def axes(self) -> list[Axis]:

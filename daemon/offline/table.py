@@ -31,7 +31,7 @@ _GAS_COLUMNS = {
 }
 _ERROR_COLUMNS = {error: unit for unit, error in _GAS_COLUMNS.values() if error}
 _KNOWN = (
-    *("file", "fwhm_hz", "fwhm_sd_hz", "decay_per_s", "decay_sd_per_s", "frequency_hz"),
+    *("file", "fwhm_hz", "fwhm_sd_hz", "decay_per_s", "decay_sd_per_s", "frequency_hz", "snr"),
     *("ion", "shot", "flags", "amplitude_v", "duration_us", "radius_mm"),
     *_GAS_COLUMNS,
     *_ERROR_COLUMNS,
@@ -148,6 +148,7 @@ def _lines(table: TextTable, ions: list[str | None]) -> list[Line | None]:
         positive_numbers(table, sd, or_zero=True) for sd in ("fwhm_sd_hz", "decay_sd_per_s")
     )
     frequencies, texts = positive_numbers(table, "frequency_hz"), table.texts("flags")
+    snrs = positive_numbers(table, "snr")
     lines: list[Line | None] = []
     for row, width in enumerate(widths):
         words = texts[row].replace(",", " ").replace(";", " ").split()
@@ -156,7 +157,7 @@ def _lines(table: TextTable, ions: list[str | None]) -> list[Line | None]:
         if not flags and (problem := _width_problem(width, sd)):
             raise InputError(f"{table.where(row)}: {name} {problem}: correct it, or delete the row")
         rate = width and width * factor
-        lines.append(Line(ions[row], frequencies[row], None, rate, sd, flags=flags))
+        lines.append(Line(ions[row], frequencies[row], None, rate, sd, snr=snrs[row], flags=flags))
     return lines
 
 

@@ -20,14 +20,13 @@ USUAL_SCATTER = 0.005**2
 
 
 def shot_terms(
-    x: float, y: float, x_variance: float, y_variance: float, place: float
+    x: float, y: float, x_variance: float, y_variance: float, place: float, doubt: float
 ) -> tuple[float, ...]:
     """One shot's row. The variances are relative, and `place` decides which level it joins.
 
-    A shot's absolute variance grows with its own decay rate, so weighting by it would bias the
-    mean low. Its relative variance does not.
+    `doubt` is the relative variance by which it is weighted among the shots of that level.
     """
-    w = 1 / (x_variance + y_variance + USUAL_SCATTER)
+    w = 1 / (doubt + USUAL_SCATTER)
     moments = (w * x, w * y, w * x * x, w * x * y, w * y * y)
     stated = (w * x_variance, w * y_variance, w * w * x_variance, w * w * y_variance)
     return (1.0, w, w * w, *moments, *stated, math.log(place))

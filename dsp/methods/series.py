@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .level_fit import Origin, SeriesFit, fit_levels, fit_one_level
-from .levels import NEXT_TO_ZERO, TERMS, VAR_X, VAR_Y, Levels, W, gather, shot_terms
+from .levels import NEXT_TO_ZERO, TERMS, USUAL_SCATTER, VAR_X, VAR_Y, Levels, W, gather, shot_terms
 from .outliers import find_outliers
 
 # The latest shots are held one by one, so that a bad one can be told from those after it too.
@@ -32,6 +32,15 @@ class Shot:
     label: str | None
 
 
+def _doubt(relative_sd: float, snr: float | None) -> float:
+    """A variance to weight by, which must not follow the shot's own error.
+
+    The absolute one grows with the decay rate, and would bias the mean low. Where isotopes overlap,
+    so does the relative one. That of a single line with the same signal does not.
+    """
+    return (2 / snr if snr else relative_sd) ** 2
+
+
 class DecaySeries:
     """Takes shots one at a time, in bounded memory, and fits them at a bounded cost.
 
@@ -39,7 +48,7 @@ class DecaySeries:
     """
 
     def __init__(self, *, paired: bool = False) -> None:
-        self._paired = paired
+        self._paired, self._x_over_y = paired, 0.0
         self._held: list[Shot] = []
         self._terms = np.empty((_HELD, TERMS))
         self._points = np.empty((3, _HELD))
@@ -59,8 +68,13 @@ class DecaySeries:
         y_sd: float | None = None,
         flags: Iterable[str] = (),
         label: str | None = None,
+        snr: float | None = None,
+        x_snr: float | None = None,
     ) -> None:
-        """Add a shot. `label` names it if it is rejected."""
+        """Add a shot. `label` names it if it is rejected.
+
+        `snr`, and `x_snr` if x is a decay rate too, are those of the lines, where they are known.
+        """
         if x == 0:
             x, x_sd = NEXT_TO_ZERO, None
         if not (NEXT_TO_ZERO <= x < 1e30 and NEXT_TO_ZERO < y < 1e30):
@@ -70,10 +84,10 @@ class DecaySeries:
             raise InputError(f"{x_sd} and {y_sd} cannot be the errors of {x} and {y}")
         if len(self._held) == _HELD:
             self._fold_older_half()
-        # Sorted by one noisy rate alone, the levels would inherit its noise and flatten the line.
-        place = math.sqrt(x * y) if self._paired else x
+        place = self._best_guess_of_x(x, y, x_error, y_error) if self._paired else x
         shot = Shot(x, y, math.hypot(x_error, y_error), tuple(flags), label)
-        self._terms[len(self._held)] = shot_terms(x, y, x_error**2, y_error**2, place)
+        doubt = _doubt(x_error, x_snr) + _doubt(y_error, snr)
+        self._terms[len(self._held)] = shot_terms(x, y, x_error**2, y_error**2, place, doubt)
         self._points[:, len(self._held)] = x, y, shot.relative_sd
         self._held.append(shot)
         self._flags.update(shot.flags)
@@ -93,6 +107,14 @@ class DecaySeries:
             fit = self._fit(origin)
             self._fitted = origin, replace(fit, flags=(*fit.flags, *self._inherited(fit.shots)))
         return self._fitted[1]
+
+    def _best_guess_of_x(self, x: float, y: float, x_error: float, y_error: float) -> float:
+        """From both rates. Only this mean is independent of the shot's distance from the line, so
+        sorting by any other would draw the levels off it, however many shots they hold.
+        """
+        self._x_over_y = self._x_over_y or x / y
+        share = (x_error**2 + USUAL_SCATTER) / (x_error**2 + y_error**2 + 2 * USUAL_SCATTER)
+        return (1 - share) * x + share * y * self._x_over_y
 
     def _fit(self, origin: Origin | None) -> SeriesFit:
         held = self._terms[: len(self._held)]

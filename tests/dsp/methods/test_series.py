@@ -214,3 +214,24 @@ def test_any_series_gives_finite_numbers_or_flags(shots):
         assert np.isfinite(
             [estimate.value or 0, estimate.sd or 0, *(estimate.interval or ())]
         ).all()
+
+
+def test_a_ratio_of_unequally_noisy_rates_keeps_improving_with_more_shots():
+    random, series = np.random.default_rng(0), DecaySeries(paired=True)
+    for rate in np.tile(np.linspace(100, 900, 6), 500):
+        x, y = (12 + rate) * random.normal(1, 0.06), (12 + 0.8 * rate) * random.normal(1, 0.02)
+        series.add(x, y, 0.06 * x, 0.02 * y)
+    fit = series.fit()
+    # 3,000 shots that scatter by 6.3% fix the slope to about 0.15%.
+    assert fit.slope_sd < 0.002 * 0.8
+    assert fit.line.slope == pytest.approx(0.8, abs=2.5 * fit.slope_sd)
+
+
+def test_an_error_that_follows_the_shots_own_rate_does_not_bias_the_slope():
+    """As where isotopes overlap. Weighted by their own errors, these shots come out 1% low."""
+    random, series = np.random.default_rng(0), DecaySeries()
+    for x in np.tile([1.0, 5.0, 9.0], 1000):
+        factor = random.normal(1, 0.04)
+        y = 100 * x * factor
+        series.add(x, y, None, 0.04 * factor**3 * y, snr=100)
+    assert series.fit().line.slope == pytest.approx(100, rel=0.003)
