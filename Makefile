@@ -9,6 +9,7 @@ demo: .venv/run-ready
 
 test: .venv/dev-ready
 	@sh tests/install-system-packages.sh
+	$(BIN)/python -m tests.support.compile_kernels
 	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 lint: .venv/dev-ready build/tree

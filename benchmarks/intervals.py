@@ -20,6 +20,7 @@ from crafti.daemon.analysis.shots import observations
 from crafti.daemon.config.experiment import Experiment
 from crafti.daemon.measuring import Measurer
 from crafti.dsp.lines import Line
+from crafti.dsp.methods import fit_scale
 from crafti.dsp.physics import number_density, true_pressure
 from crafti.dsp.physics.gases import rounding_error
 from crafti.firmware_interfaces.simulator import (
@@ -120,8 +121,33 @@ def orbitrap(seed: int) -> list[Outcome]:
     return [_outcome("Orbitrap", _result(analysis, "NC4+", "internal_standard"), 166.6)]
 
 
+def scale(seed: int) -> list[Outcome]:
+    """NC8+ against five references, whose raw values lie on Dziekonski's line."""
+    drift_tube = {3: 144.0, 4: 166.6, 6: 213.5, 10: 293.5, 12: 319.0, 8: 256.6}
+    ions = [
+        replace(tetraalkylammonium(carbons, (ccs - 56.5) / 0.754), isolated=True)
+        for carbons, ccs in drift_tube.items()
+    ]
+    instrument = virtual_elit(
+        seed=seed,
+        ions=ions,
+        chamber=Chamber("N2", clock=ManualClock()),
+        detector=Detector(2e6, 1 << 16, noise=QUIET),
+    )
+    tables = [_ion(carbons, isolated=True) for carbons in drift_tube]
+    tables[-1]["frequency"] = "185.2 kHz"
+    experiment = _experiment({"kind": "elit", "path_length": "123.68 mm"}, "N2", tables)
+    analysis = _analysed(experiment, _shots(instrument, experiment, ELIT_TORR))
+    *references, analyte = (_result(analysis, table["name"], "slope") for table in tables)
+    *known, truth = drift_tube.values()
+    raw, raw_sd = ([row[key] for row in references] for key in ("ccs_a2", "ccs_sd_a2"))
+    found = fit_scale(raw, known, raw_sd).apply(analyte["ccs_a2"], analyte["ccs_sd_a2"])
+    half_width = (found.interval[1] - found.value) / truth
+    return [Outcome("Drift-tube scale", found.value / truth - 1, half_width, bool(found.flags))]
+
+
 STUDIES: dict[str, Callable[[int], list[Outcome]]] = {
-    study.__name__: study for study in (elit, icr, lips, orbitrap)
+    study.__name__: study for study in (elit, icr, lips, orbitrap, scale)
 }
 
 Shot = tuple[list[Line], Conditions, Conditions]

@@ -1,0 +1,12 @@
+"""Fill numba's cache once, so that tests side by side do not each compile and write to it."""
+
+import numpy as np
+
+from crafti.dsp.lines import fit_transient
+
+from .ringing import RATE, ringing
+
+if __name__ == "__main__":
+    samples = ringing((154_700, 100, 30), noise=3) + 64
+    for dtype in ("i1", "u1", "i2", "u2", "i4", "u4", "i8", "f4", "f8"):
+        fit_transient(samples.astype(np.dtype(dtype)), RATE)
