@@ -170,7 +170,7 @@ class _Model:
         # Relative variances apply to the modelled rate: the measured one would bias the line low.
         self._squared = np.maximum(line.intercept + line.slope * self.fit.x, levels.y / 2) ** 2
         relative = levels.y_variance + of_shot * levels.dilution + (of_level + _BEST_VARIANCE)
-        x_variance = levels.x_variance * levels.x**2
+        x_variance = levels.x_variance * np.maximum(self.fit.x, levels.x / 2) ** 2
         self.fit = fit_line(levels.x, levels.y, x_variance, relative * self._squared, line.slope)
 
     def match_scatter(self, within: float) -> None:
