@@ -112,7 +112,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         cases = [(ELIT, np.int16), (ICR, np.int16), (ICR, np.int32), (ELIT, np.float32)]
-        cases += [(ELIT, np.float64), (ICR, np.float64)]
+        cases += [(ICR, np.float32), (ELIT, np.float64), (ICR, np.float64)]
         speedups = [further_records(folder, point, dtype) for point, dtype in cases]
         growth = many_files(folder)
         text(folder)
