@@ -80,9 +80,11 @@ async def test_the_fit_survives_a_restart_and_its_intercept_a_new_run_but_not_a_
             before = await measure_at(rig, daemon, 5e-8, 4e-7, 1e-7, 2e-7)
             first_run = daemon.recorder.run.id
         async with rig.daemon() as daemon:
-            after = await daemon.first("ccs")
+            # The first shot can come before the first gauge reading, and then adds nothing.
+            first = await daemon.first("ccs")
+            assert first["shots"] + first["rejected"] >= before["shots"] + before["rejected"]
+            after = await daemon.first("ccs", lambda ccs: ccs["shots"] > before["shots"])
             assert daemon.recorder.run.id == first_run
-            assert after["shots"] > before["shots"]
             assert after["ccs_a2"] == pytest.approx(before["ccs_a2"], rel=0.005)
             daemon.recorder.start_run("one pressure")
         assert rig.records("fit", run=first_run)[0]["ion"] == "NC8+"
