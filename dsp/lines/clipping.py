@@ -17,7 +17,7 @@ def is_clipped(record: Record, reading: Reading) -> bool:
     """Whether the loudest samples reach the converter's limits, or pile up at their own."""
     grid, decay = reading.fit.grid, reading.fit.decays[reading.own[0]]
     loud, width = _LOUD_DECAY_TIMES * grid.rate_hz / max(decay, 1e-9), grid.mixer.width
-    first = -(-grid.start // width)
+    first = grid.first_block
     last = int(min(grid.start + loud, grid.stop, len(record.head))) // width
     low, high = record.clip_limits or (-math.inf, math.inf)
     samples = record.head[first * width : last * width]

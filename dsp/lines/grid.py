@@ -38,9 +38,9 @@ class Grid:
         self.step_s = step / rate_hz
         stride = step // mixer.width
         self._taps = triple_boxcar(stride)
-        self._first = -(-start // mixer.width)
-        self.size = max(0, (stop // mixer.width - self._first - 3 * stride) // stride + 1)
-        middle = self._first * mixer.width + (3 * step - 1) / 2
+        self.first_block = -(-start // mixer.width)
+        self.size = max(0, (stop // mixer.width - self.first_block - 3 * stride) // stride + 1)
+        middle = self.first_block * mixer.width + (3 * step - 1) / 2
         self.time_s = (middle + step * np.arange(self.size)) / rate_hz
         self.time_s.flags.writeable = False
         # The fit counts time from the first sample kept, so that a late start cannot overflow it.
@@ -56,7 +56,7 @@ class Grid:
         band = np.empty(self.size, np.complex128)
         mixer = self.mixer
         if not join_blocks(
-            mixer.sums, mixer.width, mixer.cycles_per_sample, self._first, self._taps, band
+            mixer.sums, mixer.width, mixer.cycles_per_sample, self.first_block, self._taps, band
         ):
             raise InputError(NOT_FINITE)
         return band

@@ -19,22 +19,15 @@ from crafti.firmware_interfaces.simulator import (
 )
 from crafti.firmware_interfaces.simulator.valves import VirtualDg645, VirtualVat590
 from tests.support.commands import crafti
+from tests.support.series import ICR
 from tests.support.servers import InfluxDB, Mosquitto
 from tests.support.waiting import free_port
 from tests.support.web import ScriptedServer
 
-EXPERIMENT = """
-[analyzer]
-kind = "icr"
-field = "4.7 T"
-cell_diameter = "60 mm"
-geometry_factor = 0.897
-[gas]
-species = "Ar"
-[[ion]]
+EXPERIMENT = f"""{ICR}[[ion]]
 name = "NC8+"
 formula = "C32H68N"
-excitation = { amplitude = "20 V", duration = "450 us" }
+excitation = {{ amplitude = "20 V", duration = "450 us" }}
 """
 
 

@@ -15,19 +15,12 @@ from crafti.firmware_interfaces.simulator import (
     virtual_icr,
 )
 
+from .series import ICR
+
 LIMITS_A2 = {"NC8+": 235.0, "NC4+": 155.0}
 AMPLITUDES_V = (10, 13, 16, 20, 24, 28, 32, 36)
 # Bursts of one amplitude give both ions the same centre-of-mass energy.
-CONFIG = """
-[analyzer]
-kind = "icr"
-field = "4.7 T"
-cell_diameter = "60 mm"
-geometry_factor = 0.897
-
-[gas]
-species = "Ar"
-
+_IONS = """
 [[ion]]
 name = "NC8+"
 formula = "C32H68N"
@@ -40,6 +33,7 @@ formula = "C16H36N"
 isolated = true
 excitation = { amplitude = "20 V", duration = "242.07 us" }
 """
+CONFIG = ICR + _IONS
 
 
 def experiment():
