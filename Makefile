@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := cli daemon dashboard dsp firmware_interfaces
+PACKAGES := cli config daemon dashboard dsp firmware_interfaces
 
 .PHONY: demo test lint format
 
@@ -36,6 +36,7 @@ $(BIN)/pip:
 	@touch $@ .venv/run-ready
 
 # Static checkers cannot follow an editable install's import hook, so they get the installed layout.
-build/tree:
+build/tree: Makefile
+	rm -rf $@
 	mkdir -p $@/crafti
 	for package in $(PACKAGES); do ln -s ../../../$$package $@/crafti/$$package; done

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from crafti.daemon.config.influxdb import InfluxConfig
+from crafti.config.influxdb import InfluxConfig
 from crafti.dashboard.figures import trends
 from crafti.dashboard.figures.style import Style
 from crafti.dashboard.history import History

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from crafti.config.experiment import Experiment
 from crafti.daemon.analysis import Analysis, Conditions
 from crafti.daemon.analysis.shots import observations
-from crafti.daemon.config.experiment import Experiment
 from crafti.daemon.measuring import Measurer
 from crafti.dsp.lines import Line
 from crafti.dsp.methods import fit_scale

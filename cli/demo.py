@@ -13,7 +13,7 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from ..daemon.config import load_config
+from ..config import load_config
 from ..daemon.journal import JournalReader
 from ..daemon.lock import sole_owner
 from ..daemon.main import Daemon, running, side_by_side

@@ -78,7 +78,7 @@ def _end_with_parent() -> None:
 
 def _serve(config: str) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    from ..daemon.config import load_config
+    from ..config import load_config
     from ..dashboard import serve
 
     logging.basicConfig(format="crafti: %(message)s")

@@ -13,8 +13,8 @@ from .output import Row, warn
 from .progress import progress
 
 if TYPE_CHECKING:
+    from ..config import Config
     from ..daemon.analysis import Analysis, Observation
-    from ..daemon.config import Config
     from ..daemon.offline.table import SeriesTable
 
 TableArgument = Annotated[

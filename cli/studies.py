@@ -41,7 +41,7 @@ def quantity(option: str, text: str, kind: str, *, zero: bool = False) -> float:
 def quantity(option: str, text: str | None, kind: str, *, zero: bool = False) -> float | None: ...
 def quantity(option: str, text: str | None, kind: str, *, zero: bool = False) -> float | None:
     """An option's value in SI. It must be positive, or with `zero` at least that."""
-    from ..daemon.config.quantities import parse_quantity
+    from ..config.quantities import parse_quantity
 
     if text is None:
         return None

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from ..config import Config
 from ..daemon.commands import close_valve
 from ..daemon.commands.client import Client, access_for, connected
-from ..daemon.config import Config
 from ..daemon.interlock.signals import hearing_stop_signals
 from ..daemon.lock import daemon_is_running
 from ..daemon.loop import run_loop

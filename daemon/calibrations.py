@@ -9,6 +9,10 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AwareDatetime, Field, model_validator
 
+from ..config import Config
+from ..config.experiment import Experiment
+from ..config.load import load_table
+from ..config.quantities import Table
 from ..dsp import InputError
 from ..dsp.methods.lips import DensityCurve
 from ..dsp.methods.regression import StraightLine
@@ -19,10 +23,6 @@ from ..dsp.physics.constants import ANGSTROM2
 from ..firmware_interfaces.files import atomic_write
 from .analysis.calibrations import Calibrations, LipsCalibration, Reference, ScaleCalibration
 from .analysis.results import code_version
-from .config import Config
-from .config.experiment import Experiment
-from .config.load import load_table
-from .config.quantities import Table
 
 FORMAT = 1
 

@@ -4,8 +4,8 @@ import asyncio
 from contextlib import suppress
 from typing import Any
 
+from ..config import Config
 from ..dsp import CraftiError, InputError
-from .config import Config
 from .mqtt import Message, MqttLink, find_broker
 from .records import NewerSchemaError, decode, topic
 

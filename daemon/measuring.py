@@ -11,7 +11,7 @@ from ..firmware_interfaces.files import ReadOptions, read_transients
 from ..firmware_interfaces.transients import Chunk, Transient, TransientHeader
 
 if TYPE_CHECKING:
-    from .config.experiment import Experiment
+    from ..config.experiment import Experiment
 
 Method = Literal["time_domain", "lorentzian"]
 

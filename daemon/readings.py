@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..config.gauge import GaugeConfig
 from ..dsp.physics import Gas, true_pressure
 from ..firmware_interfaces.devices import GaugeReading, GaugeState
-from .config.gauge import GaugeConfig
 
 # The state of a gauge whose controller did not answer. The others are those of `GaugeState`.
 SILENT = "silent"

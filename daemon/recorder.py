@@ -11,10 +11,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
 
+from ..config.journal import JournalConfig
+from ..config.mqtt import MqttConfig
 from ..dsp import CraftiError, InputError
 from .alarms.board import AlarmBoard
-from .config.journal import JournalConfig
-from .config.mqtt import MqttConfig
 from .journal import JournalReader
 from .journal.writer import QUEUE_LIMIT, JournalWriter
 from .lock import sole_owner

@@ -9,6 +9,8 @@ from concurrent.futures import wait
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
+from ..config import Config
+from ..config.valve import build_valve
 from ..dsp import CraftiError
 from ..firmware_interfaces.devices import Gauge
 from .commands.access import Access, current_secret, write_access
@@ -16,8 +18,6 @@ from .commands.actions import Actions
 from .commands.arguments import SweepRequest, parsed
 from .commands.desk import Desk
 from .commands.signing import Signer
-from .config import Config
-from .config.valve import build_valve
 from .interlock.guard import Guard
 from .interlock.reporting import Reporter, interlock_status, valve_status
 from .interlock.signals import hearing_stop_signals

@@ -6,7 +6,7 @@ import time
 from importlib.metadata import version
 from typing import Any
 
-from .config import Config
+from ..config import Config
 from .pipeline import Pipeline
 from .recorder import Recorder
 from .records import format_time

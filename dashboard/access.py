@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from flask import Flask, Response, redirect, render_template, request, session
 from flask.typing import ResponseReturnValue
 
-from ..daemon.config.dashboard import DashboardConfig, is_loopback
+from ..config.dashboard import DashboardConfig, is_loopback
 
 _FREE_ATTEMPTS = 5
 _PAUSE_S = 30

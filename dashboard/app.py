@@ -7,8 +7,8 @@ from typing import Any
 from dash import Dash, Input, dcc, html
 from flask import Flask, Response, request
 
-from ..daemon.config import Config
-from ..daemon.config.secrets import read_secret
+from ..config import Config
+from ..config.secrets import read_secret
 from . import controls, downloads, page
 from .access import Access
 from .background import Background

@@ -8,8 +8,8 @@ from typing import Any
 from flask import Flask, request
 from flask.typing import ResponseReturnValue
 
+from ..config import Config
 from ..daemon.commands import Answer, close_valve, reset_interlock, send_command
-from ..daemon.config import Config
 from ..dsp import CraftiError, InputError
 from .access import Access
 from .words import sentence

@@ -7,7 +7,7 @@ from itertools import islice
 
 from flask import Flask, Response, request
 
-from ..daemon.config import Config
+from ..config import Config
 from ..daemon.journal.export import RunTable
 from ..daemon.runs import Run
 from ..dsp import CraftiError

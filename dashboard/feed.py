@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self
 
-from ..daemon.config.mqtt import MqttConfig
+from ..config.mqtt import MqttConfig
 from ..daemon.mqtt import Message, MqttLink
 from ..daemon.records import NewerSchemaError, decode, topic
 from ..dsp import CraftiError

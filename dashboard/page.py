@@ -8,7 +8,7 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from ..daemon.config import Config
+from ..config import Config
 from .background import Background
 from .feed import Feed
 from .history import History

@@ -11,7 +11,7 @@ from typing import Any, Self
 from waitress import wasyncore
 from waitress.server import create_server
 
-from ..daemon.config import Config
+from ..config import Config
 from ..daemon.mqtt import find_broker
 from ..daemon.systemd import notify, watchdog_interval_s
 from ..dsp import CraftiError

@@ -13,7 +13,7 @@ import pytest
 
 from crafti.cli import main
 from crafti.cli.app import build_app
-from crafti.daemon.config.load import parse_config
+from crafti.config.load import parse_config
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

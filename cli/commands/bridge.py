@@ -21,7 +21,7 @@ def bridge(
     ] = False,
 ) -> None:
     """Carry every record from MQTT into InfluxDB, until stopped."""
-    from ...daemon.config.bridge import load_bridge_config
+    from ...config.bridge import load_bridge_config
     from ...daemon.loop import run_until_stopped
 
     settings = load_bridge_config(config)

@@ -21,7 +21,7 @@ from ..series import (
 )
 
 if TYPE_CHECKING:
-    from ...daemon.config import Config
+    from ...config import Config
     from ...daemon.offline.table import SeriesTable
 
 CalibrationOption = Annotated[
@@ -74,9 +74,9 @@ def ccs(
     With no pressure in the table, or in an Orbitrap, they come from the ions whose
     `reference_ccs` the config gives.
     """
+    from ...config import load_config
     from ...daemon.analysis import Analysis
     from ...daemon.calibrations import load_calibrations
-    from ...daemon.config import load_config
     from ...daemon.offline.choices import with_argon_probe, with_calibrations
     from ...daemon.offline.table import read_series
     from ...daemon.reports import ccs_report

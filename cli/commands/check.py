@@ -20,10 +20,10 @@ def check(
     as_json: JsonOption = False,
 ) -> None:
     """Validate a config, talk to each device and server, and say what to fix. Moves no valve."""
+    from ...config import Config
+    from ...config.bridge import BridgeConfig
+    from ...config.load import load_table
     from ...daemon.checkup import Finding, Result, check_everything
-    from ...daemon.config import Config
-    from ...daemon.config.bridge import BridgeConfig
-    from ...daemon.config.load import load_table
     from ...daemon.loop import run_loop
 
     def model(keys: set[str]) -> type[Config] | type[BridgeConfig]:

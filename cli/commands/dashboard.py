@@ -23,7 +23,7 @@ def dashboard(
     ] = None,
 ) -> None:
     """Serve the page with live results, sweeps, past runs and health, until stopped."""
-    from ...daemon.config import load_config
+    from ...config import load_config
 
     settings = load_config(config)
 

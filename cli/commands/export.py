@@ -39,7 +39,7 @@ def export(
     as_json: JsonOption = False,
 ) -> None:
     """Write a run from the journal as CSV. The daemon need not be running."""
-    from ...daemon.config import load_config
+    from ...config import load_config
     from ...daemon.journal import JournalReader
     from ...daemon.journal.export import RunTable, find_run
     from ...firmware_interfaces.files.writing import csv_lines, replacing

@@ -16,8 +16,8 @@ from ..output import JsonOption, Row, print_rows, warn
 from ..progress import progress
 
 if TYPE_CHECKING:
+    from ...config import Config
     from ...daemon.batch import Outcome
-    from ...daemon.config import Config
     from ...firmware_interfaces.files import ReadOptions
 
 _COLUMNS = {
@@ -128,7 +128,7 @@ def _hertz(text: str | None, option: str) -> float | None:
     try:
         value = float(text)
     except ValueError:
-        from ...daemon.config.quantities import parse_quantity
+        from ...config.quantities import parse_quantity
 
         try:
             value = parse_quantity(text, "Hz", "154.7 kHz")
@@ -142,7 +142,7 @@ def _hertz(text: str | None, option: str) -> float | None:
 def _load(path: Path | None) -> "Config | None":
     if path is None:
         return None
-    from ...daemon.config import load_config
+    from ...config import load_config
 
     return load_config(path)
 

@@ -38,7 +38,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented config for an ICR, an ELIT or an Orbitrap."""
-    from ...daemon.config.model import checked_name
+    from ...config.model import checked_name
 
     if str(config).lower() in tuple(AnalyzerKind):  # crafti init elit
         config, analyzer = _USUAL_PATH, AnalyzerKind(str(config).lower())

@@ -71,9 +71,9 @@ def lips(
 
     With a gauge_torr or valve_ms column the table calibrates that gauge or valve.
     """
+    from ...config import load_config
     from ...daemon.analysis import Analysis
     from ...daemon.calibrations import write_lips
-    from ...daemon.config import load_config
     from ...daemon.offline.choices import with_some_probe
     from ...daemon.offline.lips import calibrate, shot_rows
     from ...daemon.offline.table import read_series

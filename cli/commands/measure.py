@@ -49,10 +49,10 @@ def measure(
 
     It asks the running daemon. If none runs, it runs one for as long as the sweep lasts.
     """
+    from ...config import load_config
+    from ...config.quantities import parse_quantity
+    from ...config.sweep import parse_percent
     from ...daemon.commands.arguments import SweepRequest, parsed
-    from ...daemon.config import load_config
-    from ...daemon.config.quantities import parse_quantity
-    from ...daemon.config.sweep import parse_percent
     from ..sweeping import sweep_to_its_end
 
     settings = load_config(config)

@@ -58,8 +58,8 @@ def ratio(
     as_json: JsonOption = False,
 ) -> None:
     """Ratios of the cross sections of ions measured in the same transients (multi-CRAFTI)."""
+    from ...config import load_config
     from ...daemon.analysis import Analysis
-    from ...daemon.config import load_config
     from ...daemon.offline.table import read_series
     from ...daemon.reports import ccs_report
 

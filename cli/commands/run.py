@@ -16,7 +16,7 @@ def run(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The instrument's config.")],
 ) -> None:
     """Measure transients as they come, guard the valve, and publish the results."""
-    from ...daemon.config import load_config
+    from ...config import load_config
 
     settings = load_config(config)
     if settings.digitizer is None:

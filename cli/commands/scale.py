@@ -41,8 +41,8 @@ def scale(
 
     The values of the tetraalkylammonium ions, in N2, are built in.
     """
+    from ...config import load_config
     from ...daemon.calibrations import write_scale
-    from ...daemon.config import load_config
     from ...daemon.offline.scale import make_scale
     from ...daemon.reports.calibrations import scale_equation, scale_report
 

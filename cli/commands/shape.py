@@ -14,7 +14,7 @@ from ..progress import progress
 from ..studies import present, quantity, with_unit
 
 if TYPE_CHECKING:
-    from ...daemon.config import Config
+    from ...config import Config
     from ...daemon.studies.pooling import Source
 
 _SHARED = {
@@ -120,7 +120,7 @@ def _command(
 
 
 def _load(path: Path, intercept_per_s: float | None) -> "Config":
-    from ...daemon.config import load_config
+    from ...config import load_config
 
     config = load_config(path)
     if intercept_per_s is None:

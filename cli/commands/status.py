@@ -21,7 +21,7 @@ def status(
     as_json: JsonOption = False,
 ) -> None:
     """Show how the daemon is doing. Exit status 0 if it runs with no alarm, else 1."""
-    from ...daemon.config import load_config
+    from ...config import load_config
     from ...daemon.health import read_health
     from ...daemon.loop import run_loop
 

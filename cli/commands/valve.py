@@ -24,9 +24,9 @@ def register(app: typer.Typer) -> None:
 
 def close(config: ConfigArgument) -> None:
     """Close the valve, whether or not a daemon runs. Exits 0 only once it is confirmed closed."""
+    from ...config import load_config
     from ...daemon.commands import close_valve
     from ...daemon.commands.salvage import salvage_valve
-    from ...daemon.config import load_config
 
     logging.disable()
     valve, data_dir = salvage_valve(config)
@@ -39,8 +39,8 @@ def close(config: ConfigArgument) -> None:
 
 def reset(config: ConfigArgument) -> None:
     """Clear a latched interlock, whether or not a daemon runs."""
+    from ...config import load_config
     from ...daemon.commands import reset_interlock
-    from ...daemon.config import load_config
 
     logging.disable()
     _tell(reset_interlock(load_config(config)))
@@ -48,8 +48,8 @@ def reset(config: ConfigArgument) -> None:
 
 def confirm(config: ConfigArgument) -> None:
     """Tell a sweep that its manual valve is set, or closed, though the gauge does not say so."""
+    from ...config import load_config
     from ...daemon.commands import send_command
-    from ...daemon.config import load_config
 
     logging.disable()
     _tell(send_command(load_config(config), "confirm"))

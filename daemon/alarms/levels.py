@@ -1,6 +1,6 @@
 """Turn a number that wanders into an alarm that does not flap."""
 
-from ..config.alarms import Ceiling, Floor
+from ...config.alarms import Ceiling, Floor
 
 
 class Hold:

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
+from ...config import Config
+from ...config.alarms import Ceiling
 from ...dsp import CraftiError
-from ..config import Config
-from ..config.alarms import Ceiling
 from ..recorder import Recorder
 from ..records import Fields
 from .levels import Hold, calls_for_change

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from statistics import fmean, median
 from typing import NamedTuple
 
-from ..config import Config
-from ..config.alarms import Ceiling, Floor
+from ...config import Config
+from ...config.alarms import Ceiling, Floor
 from ..records import EXCITATION_KEYS, Fields
 from ..trends import finite
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from statistics import fmean
 
+from ...config.experiment import Experiment
 from ...dsp.methods.budget import Budget
 from ...dsp.methods.lips import Bracket
 from ...dsp.physics import number_density
-from ..config.experiment import Experiment
 from .assumptions import speed_error, speed_ratio_error
 from .calibrations import Calibrations, Reference
 from .probe import SETTINGS, Probe

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ...config.experiment import Experiment
 from ...dsp.methods.level_fit import Origin, SeriesFit
-from ..config.experiment import Experiment
 from .shots import excitation_of
 from .tracks import Key
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
+from ...config.experiment import Experiment
 from ...dsp.methods.budget import Budget
 from ...dsp.methods.level_fit import Origin, SeriesFit
 from ...dsp.methods.levels import USUAL_SCATTER
@@ -12,7 +13,6 @@ from ...dsp.methods.ratios import combine_standards, energies_differ, too_close
 from ...dsp.methods.series import DecaySeries
 from ...dsp.methods.slope import Estimate, slope_of
 from ...dsp.physics.constants import ANGSTROM2, ELECTRON_VOLT
-from ..config.experiment import Experiment
 from .assumptions import speed_ratio_error, stated_reference
 from .calibrations import ScaleCalibration
 from .intercepts import Intercepts

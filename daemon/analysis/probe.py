@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
+from ...config.experiment import Experiment
 from ...dsp.methods.level_fit import Origin, SeriesFit
 from ...dsp.methods.lips import Bracket, DensityCurve, Setting, calibrate_density, lips_density
 from ...dsp.physics import gas_pressure
 from ...dsp.physics.constants import ANGSTROM2, ELECTRON_VOLT
-from ..config.experiment import Experiment
 from .assumptions import lips_reference
 from .calibrations import Calibrations, Reference
 from .intercepts import Intercepts

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 
+from ...config.experiment import Experiment
 from ...dsp.methods.budget import Budget
 from ...dsp.methods.level_fit import SeriesFit
 from ...dsp.methods.series import DecaySeries
 from ...dsp.methods.slope import Estimate
 from ...dsp.physics.constants import ANGSTROM2, ELECTRON_VOLT
-from ..config.experiment import Experiment
 from .calibrations import ScaleCalibration
 from .shots import Fields, excitation_fields, scaled
 from .tracks import Track

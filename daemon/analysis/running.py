@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ...config.experiment import Experiment
 from ...dsp.lines.results import Line
-from ..config.experiment import Experiment
 from .calibrations import Calibrations
 from .density import Densities, raw_readings
 from .intercepts import Intercepts

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+from ...config.experiment import Experiment
 from ...dsp.methods.level_fit import Origin, SeriesFit
 from ...dsp.methods.series import DecaySeries
 from ...dsp.methods.slope import Estimate, slope_of
 from ...dsp.physics.constants import ANGSTROM2
-from ..config.experiment import Experiment
 from .calibrations import ScaleCalibration
 from .density import Densities, DensitySource
 from .intercepts import Intercepts

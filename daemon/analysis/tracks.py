@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from ...config.experiment import Experiment
 from ...dsp.methods.series import DecaySeries
 from ...dsp.physics import Excitation
-from ..config.experiment import Experiment
 from .motion import Motion, motion_of
 from .shots import Observation, is_positive
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 
+from ...config.influxdb import InfluxConfig
 from ...dsp import InputError
-from ..config.influxdb import InfluxConfig
 from .routes import Answer, Route, open_route
 
 _LONGEST_RETRY_AFTER_S = 300.0

@@ -11,7 +11,7 @@ import influxdb_client
 import urllib3
 from influxdb_client.rest import ApiException
 
-from ..config.influxdb import InfluxConfig
+from ...config.influxdb import InfluxConfig
 from .points import Point
 
 # A server that hangs is given up in time to resume within 15 s of its return.

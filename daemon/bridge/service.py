@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...config.influxdb import InfluxConfig
+from ...config.mqtt import MqttConfig
 from ...dsp import InputError
 from ...firmware_interfaces.backoff import Backoff
 from ...firmware_interfaces.worker import Worker
-from ..config.influxdb import InfluxConfig
-from ..config.mqtt import MqttConfig
 from ..mqtt import Message, MqttLink, find_broker
 from ..mqtt.replay import count_in
 from ..records import SCHEMA, Fields, decode, encode, topic

@@ -4,12 +4,12 @@ import asyncio
 from collections.abc import Awaitable
 from contextlib import suppress
 
+from ...config import Config
+from ...config.digitizer import build_digitizer
+from ...config.gauge import GaugeConfig, build_gauges
+from ...config.valve import ValveConfig, build_valve
 from ...firmware_interfaces.devices import DeviceError, Gauge, GaugeReading, GaugeState
 from ...firmware_interfaces.gauges import PASCALS
-from ..config import Config
-from ..config.digitizer import build_digitizer
-from ..config.gauge import GaugeConfig, build_gauges
-from ..config.valve import ValveConfig, build_valve
 from ..health import read_health
 from ..readings import cell_pressure
 from .findings import Result, Verdict

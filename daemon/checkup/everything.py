@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import Awaitable
 
-from ..config import Config
-from ..config.bridge import BridgeConfig
+from ...config import Config
+from ...config.bridge import BridgeConfig
 from ..lock import daemon_is_running
 from . import devices, servers, setup
 from .findings import Finding, Verdict, finding

@@ -3,8 +3,8 @@
 import asyncio
 import re
 
-from ..config.influxdb import InfluxConfig
-from ..config.mqtt import MqttConfig
+from ...config.influxdb import InfluxConfig
+from ...config.mqtt import MqttConfig
 from ..mqtt import MqttLink
 from ..records import topic
 from .findings import Result, Verdict

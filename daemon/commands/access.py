@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...config.mqtt import MqttConfig
 from ...dsp import CraftiError
 from ...firmware_interfaces.files import atomic_write
-from ..config.mqtt import MqttConfig
 
 ACCESS_FILE = "access.json"
 

@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import Any
 
+from ...config import Config
+from ...config.quantities import Table
 from ...dsp import CraftiError, InputError
-from ..config import Config
-from ..config.quantities import Table
 from ..interlock.guard import Guard
 from ..recorder import Recorder
 from ..sweep.runner import SweepRunner

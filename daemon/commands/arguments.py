@@ -4,11 +4,11 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, StringConstraints, ValidationError
 
+from ...config import Config
+from ...config.quantities import Table
+from ...config.sweep import SweepConfig
+from ...config.valve import check_sweep
 from ...dsp import InputError
-from ..config import Config
-from ..config.quantities import Table
-from ..config.sweep import SweepConfig
-from ..config.valve import check_sweep
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, max_length=200)]
 Note = Annotated[str, StringConstraints(strip_whitespace=True, max_length=5000)]

@@ -7,8 +7,8 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
+from ...config import Config
 from ...dsp import CraftiError, InputError
-from ..config import Config
 from ..loop import run_loop
 from ..mqtt import Message, MqttLink
 from ..records import decode, topic

@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from ...config.syntax import parse_toml, plain_key
+from ...config.valve import ValveWiring
 from ...dsp import InputError
 from ...firmware_interfaces.files import read_text
-from ..config.syntax import parse_toml, plain_key
-from ..config.valve import ValveWiring
 
 _HEADER = re.compile(r"\s*\[+\s*([^\]\[#=]*?)\s*(?:\]|#|$)")
 

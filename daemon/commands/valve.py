@@ -5,8 +5,8 @@ from concurrent.futures import Future, wait
 from contextlib import suppress
 from pathlib import Path
 
-from ..config import Config
-from ..config.valve import ValveWiring, build_valve
+from ...config import Config
+from ...config.valve import ValveWiring, build_valve
 from ..interlock.keeper import ValveKeeper
 from ..interlock.latch import CLOSE_REQUEST_FILE, read_latch, write_latch
 from ..interlock.thread import disconnect_all, in_background

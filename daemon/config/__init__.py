@@ -1,6 +1,5 @@
-"""The config file. Each of its tables has a module here."""
+"""The released names of `crafti.config`, at their first address."""
 
-from .load import load_config
-from .model import Config
+from ...config import Config, load_config
 
 __all__ = ["Config", "load_config"]

@@ -7,9 +7,9 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
+from ...config import Config
+from ...config.valve import ValveConfig
 from ...firmware_interfaces.devices import Gauge, Valve
-from ..config import Config
-from ..config.valve import ValveConfig
 from ..readings import cell_pressure
 from .hazards import Limits
 from .interlock import Interlock

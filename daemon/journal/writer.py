@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ..config.journal import JournalConfig
+from ...config.journal import JournalConfig
 from ..records import Entry
 from .layout import FILE_NAME
 from .store import Position, Store

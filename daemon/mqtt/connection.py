@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import aiomqtt
 
-from ..config.mqtt import MqttConfig
+from ...config.mqtt import MqttConfig
 
 # A connection that has gone quiet is given up within twice this.
 KEEPALIVE_S = 5

@@ -13,8 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from ...config.mqtt import MqttConfig
 from ...dsp import CraftiError
-from ..config.mqtt import MqttConfig
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from typing import Self
 
 import aiomqtt
 
+from ...config.mqtt import MqttConfig
 from ...dsp import CraftiError
 from ...firmware_interfaces.backoff import Backoff
-from ..config.mqtt import MqttConfig
 from .connection import Connection, Message
 
 log = logging.getLogger(__name__)

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from ...config import Config
+from ...config.methods import LipsTable, ScaleTable
 from ...dsp import InputError
-from ..config import Config
-from ..config.methods import LipsTable, ScaleTable
 
 
 def with_calibrations(config: Config, lips: list[Path], scale: Path | None) -> Config:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...config.experiment import Experiment
 from ...dsp import InputError
 from ...dsp.methods.lips import DensityCurve
 from ...dsp.physics.constants import ANGSTROM2
@@ -13,7 +14,6 @@ from ..analysis.probe import Probe
 from ..analysis.results import context_fields, count_fields, unique, view_fields
 from ..analysis.shots import Fields, scaled
 from ..analysis.tracks import Axis
-from ..config.experiment import Experiment
 
 
 @dataclass(frozen=True)

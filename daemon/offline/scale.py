@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...config.experiment import Experiment
 from ...dsp import InputError
 from ...dsp.methods.scale import DriftTubeScale, fit_scale
 from ...dsp.physics.references import TETRAALKYLAMMONIUM_DRIFT_TUBE_A2, tetraalkylammonium_chain
@@ -10,7 +11,6 @@ from ...firmware_interfaces.files import TextTable, read_table
 from ..analysis.calibrations import ScaleCalibration
 from ..analysis.results import code_version, unique
 from ..analysis.shots import Fields
-from ..config.experiment import Experiment
 from .table import positive_numbers
 
 _KNOWN = (

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...config import Config
 from ...dsp import InputError
 from ...dsp.lines.results import Line, LineFlag
 from ...dsp.physics import Excitation, number_density, true_pressure
@@ -14,7 +15,6 @@ from ...firmware_interfaces.devices import GaugeReading, GaugeState
 from ...firmware_interfaces.files import TextTable, read_table
 from ..analysis import Conditions
 from ..analysis.shots import is_positive, scaled
-from ..config import Config
 from ..readings import cell_pressure
 
 # Each measure of the gas: the column's unit in SI, and the column of its errors.

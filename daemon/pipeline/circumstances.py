@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
+from ...config import Config
 from ...dsp import CraftiError
 from ...dsp.physics import Excitation, number_density
 from ...dsp.physics.gases import rounding_error
@@ -16,7 +17,6 @@ from ...firmware_interfaces.gauges import PASCALS
 from ...firmware_interfaces.transients import TransientHeader
 from .. import sweep
 from ..analysis import Conditions
-from ..config import Config
 from ..journal import JournalReader
 from ..readings import PressureReading
 from .pairing import NO_PRESSURE, Pairing, PressureHistory, Sample

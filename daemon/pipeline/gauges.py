@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from ...config.experiment import GasTable
+from ...config.gauge import GaugeConfig
 from ...dsp import CraftiError
 from ...dsp.physics import number_density
 from ...firmware_interfaces.devices import DeviceError, Gauge, GaugeReading, GaugeState
-from ..config.experiment import GasTable
-from ..config.gauge import GaugeConfig
 from ..readings import SILENT, PressureReading, cell_pressure
 
 log = logging.getLogger(__name__)

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from ...config import Config
 from ...dsp.lines import Line
 from ...dsp.physics import Excitation
 from ...firmware_interfaces.worker import Worker
-from ..config import Config
 from ..recorder import Recorder
 from ..records import Fields
 from ..watch import Record, Watch

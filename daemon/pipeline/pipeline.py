@@ -7,11 +7,11 @@ from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from typing import Any, Self
 
+from ...config import Config
 from ...firmware_interfaces.devices import Digitizer
 from ...firmware_interfaces.transients import Rejected
 from ..analysis import Calibrations
 from ..archive import Archive
-from ..config import Config
 from ..measuring import Measurer
 from ..readings import PressureReading
 from ..recorder import Recorder

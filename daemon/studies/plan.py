@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ...config.experiment import Experiment, IonTable
 from ...dsp import InputError
 from ...dsp.methods.planner import Equal, PlannedIon, plan_excitation
 from ...dsp.methods.waveform import Mode, drive, sample_waveform
 from ...dsp.physics import Excitation, Icr
 from ...dsp.physics.constants import ELECTRON_VOLT
 from ...firmware_interfaces.files import atomic_write
-from ..config.experiment import Experiment, IonTable
 from ..flags import explain_all
 from ..reports import Plot, Section, Series, Table
 from .findings import Fields, Findings

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ...config import Config
 from ...dsp import InputError
 from ...dsp.lines import Line, Target
 from ...dsp.lines.shapes import DecayPool, Profile
@@ -15,7 +16,6 @@ from ..analysis import Analysis, Conditions
 from ..analysis.shots import observations
 from ..analysis.tracks import Key
 from ..calibrations import load_calibrations
-from ..config import Config
 from ..measuring import Measurer
 from ..watch import Subjects
 from .decays import Subject

@@ -4,9 +4,9 @@ import asyncio
 import time
 from typing import Any
 
+from ...config import Config
+from ...config.sweep import SweepConfig
 from ...dsp import CraftiError, InputError
-from ..config import Config
-from ..config.sweep import SweepConfig
 from ..interlock import Interlock
 from ..recorder import Recorder
 from .sweep import Sweep

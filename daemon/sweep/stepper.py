@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..config.sweep import SweepConfig
-from ..config.valve import ValveConfig
+from ...config.sweep import SweepConfig
+from ...config.valve import ValveConfig
 from ..interlock.hazards import in_torr
 from .manual import ManualRegulator
 from .motorised import MotorisedRegulator

@@ -5,9 +5,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from ...config.sweep import SweepConfig
+from ...config.valve import ValveConfig
 from ...dsp import CraftiError
-from ..config.sweep import SweepConfig
-from ..config.valve import ValveConfig
 from ..interlock import Interlock
 from ..interlock.hazards import CLOSE_BY_HAND, in_torr
 from ..records import Fields

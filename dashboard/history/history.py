@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from ...daemon.config.influxdb import InfluxConfig
+from ...config.influxdb import InfluxConfig
 from ...daemon.journal import JournalReader
 from ...daemon.journal.export import RunTable
 from ...daemon.records import Fields

@@ -8,8 +8,8 @@ from typing import Any
 
 import httpx
 
+from ...config.influxdb import InfluxConfig
 from ...daemon.bridge.points import payload_of_row
-from ...daemon.config.influxdb import InfluxConfig
 from ...daemon.records import MAX_TIME_NS, Record, parse_time, tag_text, tags_of
 from ...daemon.runs import Run
 from ...dsp import CraftiError

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from dash import html
 
-from ...daemon.config import Config
+from ...config import Config
 from .. import words
 from ..instrument import Snapshot
 from ..viewer import PASCALS, VIEWS

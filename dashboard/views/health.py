@@ -2,7 +2,7 @@
 
 from dash import html
 
-from ...daemon.config import Config
+from ...config import Config
 from ...daemon.records import Fields, parse_time
 from ...daemon.trends import finite
 from .. import words

@@ -2,7 +2,7 @@
 
 from dash import dcc, html
 
-from ...daemon.config import Config
+from ...config import Config
 from ...daemon.records import Fields
 from ...daemon.trends import finite
 from .. import words

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from dash import html
 
-from ...daemon.config import Config
+from ...config import Config
 from ...daemon.records import Fields, parse_time
 from ...daemon.runs import Run
 from .. import words

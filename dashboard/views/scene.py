@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from ...daemon.config import Config
+from ...config import Config
 from ...dsp import CraftiError
 from ..background import Background, StillLoadingError
 from ..figures.style import Style

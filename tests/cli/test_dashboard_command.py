@@ -4,7 +4,7 @@ import socket
 import httpx
 import pytest
 
-from crafti.daemon.config.load import parse_config
+from crafti.config.load import parse_config
 from crafti.dashboard import serve
 from crafti.dsp import CraftiError, InputError
 from tests.support.commands import CRAFTI

@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from crafti.cli.app import build_app
-from crafti.daemon.config import load_config
+from crafti.config import load_config
 from crafti.dsp import InputError
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import typer
 
 from crafti.cli.app import build_app
-from crafti.daemon.config import Config
-from crafti.daemon.config.experiment import AnalyzerTable, GasTable, IonTable
+from crafti.config import Config
+from crafti.config.experiment import AnalyzerTable, GasTable, IonTable
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from crafti.daemon.config import load_config
+from crafti.config import load_config
 from crafti.daemon.measuring import measure_file
 from tests.support.commands import CRAFTI, crafti
 from tests.support.listening import listening

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from crafti.daemon.config.journal import JournalConfig
+from crafti.config.journal import JournalConfig
 from crafti.daemon.journal import JournalReader, writer
 from crafti.daemon.journal.store import Store
 from crafti.daemon.lock import daemon_is_running

@@ -8,10 +8,10 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from crafti.config.gauge import build_gauges
 from crafti.daemon.commands import close_valve, read_access, reset_interlock, send_command
 from crafti.daemon.commands.client import connected
 from crafti.daemon.commands.signing import Command, Signer
-from crafti.daemon.config.gauge import build_gauges
 from crafti.daemon.interlock import latch
 from crafti.daemon.lock import sole_owner
 from crafti.daemon.recorder import Recorder

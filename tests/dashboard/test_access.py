@@ -1,8 +1,8 @@
 import pytest
 from flask import Flask
 
+from crafti.config.dashboard import DashboardConfig
 from crafti.daemon.commands import Answer
-from crafti.daemon.config.dashboard import DashboardConfig
 from crafti.dashboard import controls
 from crafti.dashboard.access import Access
 from crafti.dsp import InputError

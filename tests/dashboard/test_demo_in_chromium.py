@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from crafti.daemon.config import load_config
+from crafti.config import load_config
 from crafti.daemon.journal import JournalReader
 from crafti.firmware_interfaces.simulator import virtual_elit
 from tests.support.browser import chromium, opened

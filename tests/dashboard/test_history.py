@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from crafti.daemon.config.influxdb import InfluxConfig
+from crafti.config.influxdb import InfluxConfig
 from crafti.daemon.journal import JournalReader
 from crafti.daemon.trends import Series
 from crafti.dashboard.history import History, influx

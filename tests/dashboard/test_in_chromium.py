@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from playwright.sync_api import expect
 
-from crafti.daemon.config.dashboard import DashboardConfig
+from crafti.config.dashboard import DashboardConfig
 from crafti.dashboard.server import Dashboard
 from tests.support.browser import chromium, opened, plotted
 from tests.support.rig import Rig

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 import trustme
 
-from crafti.daemon.config.bridge import load_bridge_config
-from crafti.daemon.config.mqtt import MqttConfig
+from crafti.config.bridge import load_bridge_config
+from crafti.config.mqtt import MqttConfig
 from crafti.daemon.mqtt import MqttLink
 from tests.support.delivery import all_confirmed, bridging, recording
 from tests.support.listening import listening

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from crafti.daemon.config import load_config
+from crafti.config import load_config
 from crafti.daemon.journal import JournalReader
 from crafti.daemon.main import running
 from crafti.dashboard.history import History

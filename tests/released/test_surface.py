@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from crafti.daemon.config import Config
-from crafti.daemon.config.bridge import BridgeConfig
+from crafti.config import Config
+from crafti.config.bridge import BridgeConfig
 from tests.released import surface
 from tests.released.day import messages_of_a_day
 from tests.support.page import page_for

@@ -4,8 +4,8 @@ import asyncio
 from contextlib import asynccontextmanager
 from functools import partial
 
-from crafti.daemon.config.gauge import GaugeConfig
-from crafti.daemon.config.valve import ValveConfig
+from crafti.config.gauge import GaugeConfig
+from crafti.config.valve import ValveConfig
 from crafti.daemon.interlock import Interlock
 from crafti.daemon.interlock.guard import limits_of
 from crafti.daemon.readings import cell_pressure

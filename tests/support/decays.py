@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from crafti.daemon.config.experiment import Experiment
+from crafti.config.experiment import Experiment
 from crafti.dsp.lines import LineEstimator, Target
 from crafti.dsp.lines.shapes import DecayPool
 from crafti.firmware_interfaces.simulator import (

@@ -4,9 +4,9 @@ import asyncio
 from collections import Counter
 from contextlib import asynccontextmanager
 
+from crafti.config.influxdb import InfluxConfig
+from crafti.config.mqtt import MqttConfig
 from crafti.daemon.bridge.service import Bridge
-from crafti.daemon.config.influxdb import InfluxConfig
-from crafti.daemon.config.mqtt import MqttConfig
 from crafti.daemon.recorder import Recorder
 
 from .waiting import eventually

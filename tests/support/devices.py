@@ -9,7 +9,7 @@ from contextlib import aclosing, asynccontextmanager
 import numpy as np
 import pytest
 
-from crafti.daemon.config.gauge import GaugeConfig, build_gauges
+from crafti.config.gauge import GaugeConfig, build_gauges
 from crafti.firmware_interfaces.devices import DeviceError, LinkError
 from crafti.firmware_interfaces.simulator import PtyServer, SocketServer
 from crafti.firmware_interfaces.transients import Rejected, Transient

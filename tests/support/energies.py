@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from crafti.daemon.config.load import parse_config
+from crafti.config.load import parse_config
 from crafti.dsp.physics import Excitation
 from crafti.firmware_interfaces.simulator import (
     TORR,

@@ -3,7 +3,7 @@
 import json
 from contextlib import asynccontextmanager
 
-from crafti.daemon.config.mqtt import MqttConfig
+from crafti.config.mqtt import MqttConfig
 from crafti.daemon.mqtt import MqttLink
 
 from .waiting import eventually

@@ -4,7 +4,7 @@ import json
 import time
 from contextlib import closing, contextmanager
 
-from crafti.daemon.config.load import parse_config
+from crafti.config.load import parse_config
 from crafti.daemon.mqtt import Message
 from crafti.daemon.records import encode, format_time, topic
 from crafti.dashboard.app import build_app

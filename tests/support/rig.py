@@ -12,7 +12,7 @@ import json
 from contextlib import ExitStack, asynccontextmanager
 from pathlib import Path
 
-from crafti.daemon.config import load_config
+from crafti.config import load_config
 from crafti.daemon.journal import JournalReader
 from crafti.daemon.main import running
 from crafti.firmware_interfaces.simulator import (

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from crafti.cli import main
-from crafti.daemon.config.load import parse_config
+from crafti.config.load import parse_config
 from crafti.dsp.lines import Line
 
 ICR = """

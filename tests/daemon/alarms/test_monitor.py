@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import pytest
 
+from crafti.config.load import parse_config
+from crafti.config.mqtt import MqttConfig
 from crafti.daemon.alarms.monitor import Monitor
-from crafti.daemon.config.load import parse_config
-from crafti.daemon.config.mqtt import MqttConfig
 from crafti.daemon.recorder import Recorder
 from crafti.dsp import InputError
 from tests.support.delivery import in_background

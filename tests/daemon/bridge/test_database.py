@@ -10,10 +10,10 @@ import httpx
 import pytest
 import trustme
 
+from crafti.config.influxdb import InfluxConfig
 from crafti.daemon.bridge.database import Database
 from crafti.daemon.bridge.points import Point
 from crafti.daemon.bridge.routes import line_of
-from crafti.daemon.config.influxdb import InfluxConfig
 from tests.support.servers import InfluxDB, VictoriaMetrics
 from tests.support.waiting import free_port, wait_until
 from tests.support.web import ScriptedServer

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from crafti.config.influxdb import InfluxConfig
 from crafti.daemon.bridge.database import Database
 from crafti.daemon.bridge.points import payload_of_row, point_of
 from crafti.daemon.bridge.routes import line_of
-from crafti.daemon.config.influxdb import InfluxConfig
 from crafti.daemon.records import format_time
 from crafti.dsp import InputError
 from tests.support.servers import InfluxDB

@@ -7,8 +7,8 @@ from contextlib import closing
 
 import pytest
 
+from crafti.config.journal import JournalConfig
 from crafti.daemon.bridge import service
-from crafti.daemon.config.journal import JournalConfig
 from crafti.daemon.journal.store import Store
 from crafti.daemon.records import Entry
 from tests.support.delivery import all_confirmed, bridging, journaled_seqs, recording, stored_seqs

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from crafti.config.mqtt import MqttConfig
 from crafti.daemon.commands.access import (
     ACCESS_FILE,
     Access,
@@ -16,7 +17,6 @@ from crafti.daemon.commands.access import (
 )
 from crafti.daemon.commands.desk import Doorkeeper
 from crafti.daemon.commands.signing import Answer, Command, ForgedError, Signer
-from crafti.daemon.config.mqtt import MqttConfig
 from crafti.dsp import CraftiError, InputError
 
 SECOND = 10**9

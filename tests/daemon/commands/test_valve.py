@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from crafti.config.valve import ValveWiring
 from crafti.daemon.commands import close_valve
 from crafti.daemon.commands.salvage import salvage_valve
-from crafti.daemon.config.valve import ValveWiring
 from crafti.dsp import InputError
 from crafti.firmware_interfaces.simulator import Chamber, PtyServer, SocketServer
 from crafti.firmware_interfaces.simulator.valves import VirtualDg645, VirtualVat590

@@ -6,7 +6,7 @@ import psutil
 import pytest
 import trustme
 
-from crafti.daemon.config.mqtt import MqttConfig
+from crafti.config.mqtt import MqttConfig
 from crafti.daemon.mqtt import Message, MqttLink, connection, find_broker
 from crafti.daemon.mqtt.embedded import EmbeddedBroker
 from crafti.daemon.mqtt.link import OUTBOX_LIMIT

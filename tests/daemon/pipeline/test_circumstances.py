@@ -3,14 +3,14 @@ from pathlib import Path
 
 import pytest
 
+from crafti.config import load_config
 from crafti.daemon import sweep
-from crafti.daemon.config import load_config
 from crafti.daemon.journal import JournalReader
 from crafti.daemon.pipeline.circumstances import Circumstances
 from crafti.daemon.readings import PressureReading
 from crafti.firmware_interfaces.transients import TransientHeader
 
-EXAMPLE = Path(__file__).parents[1] / "config" / "example.toml"
+EXAMPLE = Path(__file__).parents[2] / "config" / "example.toml"
 MS = 1_000_000
 START_NS = time.time_ns()
 

@@ -2,8 +2,8 @@ import asyncio
 
 import pytest
 
-from crafti.daemon.config.experiment import GasTable
-from crafti.daemon.config.gauge import GaugeConfig
+from crafti.config.experiment import GasTable
+from crafti.config.gauge import GaugeConfig
 from crafti.daemon.pipeline.gauges import GaugePoller
 from crafti.firmware_interfaces.devices import DeviceError, GaugeReading, GaugeState, LinkError
 from tests.support.waiting import eventually

@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from crafti.daemon.config.sweep import SweepConfig
+from crafti.config.sweep import SweepConfig
 from crafti.daemon.interlock import Cause
 from crafti.daemon.sweep import Outcome, Sweep, Timeline
 from crafti.firmware_interfaces.simulator import TORR

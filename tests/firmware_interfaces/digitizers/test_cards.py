@@ -11,7 +11,7 @@ import niscope
 import numpy as np
 import pytest
 
-from crafti.daemon.config.digitizer import DigitizerConfig, build_digitizer
+from crafti.config.digitizer import DigitizerConfig, build_digitizer
 from crafti.dsp import InputError
 from crafti.firmware_interfaces.devices import DeviceError
 from crafti.firmware_interfaces.digitizers import card_digitizer

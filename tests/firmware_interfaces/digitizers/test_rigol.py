@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from labmcp_rigol_scope.simulator import RigolScopeSimulator
 
-from crafti.daemon.config.digitizer import DigitizerConfig, build_digitizer
+from crafti.config.digitizer import DigitizerConfig, build_digitizer
 from crafti.firmware_interfaces.devices import DeviceError, LinkError
 from crafti.firmware_interfaces.digitizers import rigol
 from crafti.firmware_interfaces.digitizers.reconnecting import Reconnecting

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crafti.daemon.config.digitizer import DigitizerConfig, build_digitizer
+from crafti.config.digitizer import DigitizerConfig, build_digitizer
 from crafti.firmware_interfaces.devices import LinkError
 from crafti.firmware_interfaces.digitizers.stream_format import decode_header
 from crafti.firmware_interfaces.simulator import Detector, StreamServer, virtual_elit

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crafti.daemon.config.valve import ValveWiring, build_valve
+from crafti.config.valve import ValveWiring, build_valve
 from crafti.firmware_interfaces.devices import DeviceError, LinkError, ValveReading
 from crafti.firmware_interfaces.simulator import Chamber, PtyServer, SocketServer
 from crafti.firmware_interfaces.simulator.valves import VirtualDg645, VirtualVat590

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from ...dsp import InputError
-from ...firmware_interfaces.link import Dialogue, LineSettings, Link
-from ...firmware_interfaces.link.ports import host_and_port, is_socket
+from ..dsp import InputError
+from ..firmware_interfaces.link import Dialogue, LineSettings, Link
+from ..firmware_interfaces.link.ports import host_and_port, is_socket
 from .quantities import Duration, Table
 
 _USUAL_LINE = LineSettings()

@@ -5,10 +5,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ...dsp import InputError
-from ...firmware_interfaces.devices import Valve
-from ...firmware_interfaces.registry import build_plugin, require_known
-from ...firmware_interfaces.valves import Dg645, ManualValve, Vat590, dg645
+from ..dsp import InputError
+from ..firmware_interfaces.devices import Valve
+from ..firmware_interfaces.registry import build_plugin, require_known
+from ..firmware_interfaces.valves import Dg645, ManualValve, Vat590, dg645
 from .port import SerialTable
 from .quantities import Duration, Pressure, Voltage
 from .sweep import Percent, SweepConfig

@@ -1,8 +1,8 @@
 import pytest
 from pydantic import ValidationError
 
-from crafti.daemon.config.sweep import SweepConfig
-from crafti.daemon.config.valve import ValveConfig, check_valve
+from crafti.config.sweep import SweepConfig
+from crafti.config.valve import ValveConfig, check_valve
 from crafti.dsp import InputError
 
 VAT = {"kind": "vat590", "port": "COM3", "max_pressure": "2e-6 Torr"}

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ...dsp import InputError
+from ..dsp import InputError
 from .alarms import AlarmsConfig
 from .archive import ArchiveConfig
 from .dashboard import DashboardConfig

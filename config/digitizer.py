@@ -6,20 +6,20 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictInt, field_validator, model_validator
 
-from ...dsp import InputError
-from ...firmware_interfaces.devices import Digitizer
-from ...firmware_interfaces.digitizers import card_digitizer, rigol
-from ...firmware_interfaces.digitizers.cards import Acquisition
-from ...firmware_interfaces.digitizers.folder import FolderDigitizer
-from ...firmware_interfaces.digitizers.gage import GageCard
-from ...firmware_interfaces.digitizers.ni import NiCard
-from ...firmware_interfaces.digitizers.reconnecting import Reconnecting
-from ...firmware_interfaces.digitizers.stream import SampleStream
-from ...firmware_interfaces.files import ReadOptions
-from ...firmware_interfaces.files.limits import MAX_RECORD_SAMPLES
-from ...firmware_interfaces.link import Link
-from ...firmware_interfaces.link.ports import host_and_port
-from ...firmware_interfaces.registry import build_plugin, require_known
+from ..dsp import InputError
+from ..firmware_interfaces.devices import Digitizer
+from ..firmware_interfaces.digitizers import card_digitizer, rigol
+from ..firmware_interfaces.digitizers.cards import Acquisition
+from ..firmware_interfaces.digitizers.folder import FolderDigitizer
+from ..firmware_interfaces.digitizers.gage import GageCard
+from ..firmware_interfaces.digitizers.ni import NiCard
+from ..firmware_interfaces.digitizers.reconnecting import Reconnecting
+from ..firmware_interfaces.digitizers.stream import SampleStream
+from ..firmware_interfaces.files import ReadOptions
+from ..firmware_interfaces.files.limits import MAX_RECORD_SAMPLES
+from ..firmware_interfaces.link import Link
+from ..firmware_interfaces.link.ports import host_and_port
+from ..firmware_interfaces.registry import build_plugin, require_known
 from .quantities import ConfigPath, Duration, Frequency, Table, TimeOffset, Voltage, in_unit
 
 IsTaken = Callable[[str], bool]

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
-from ...dsp import InputError
+from ..dsp import InputError
 from .quantities import Duration, Pressure, Table
 
 _PERCENT = re.compile(r"\s*(\d{1,3}(?:[.,]\d+)?|[.,]\d+)\s*%\s*")

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 from pydantic import Field, StrictInt, field_validator, model_validator
 
-from ...dsp import InputError
-from ...firmware_interfaces.devices import Gauge
-from ...firmware_interfaces.gauges import PASCALS, Gp358, Mks937b, Tpg, gp358, tpg
-from ...firmware_interfaces.link import Link
-from ...firmware_interfaces.registry import build_plugin, require_known
+from ..dsp import InputError
+from ..firmware_interfaces.devices import Gauge
+from ..firmware_interfaces.gauges import PASCALS, Gp358, Mks937b, Tpg, gp358, tpg
+from ..firmware_interfaces.link import Link
+from ..firmware_interfaces.registry import build_plugin, require_known
 from .port import SerialTable
 from .quantities import Duration, Pressure
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from ...dsp import InputError
+from ..dsp import InputError
 
 Place = Sequence[str | int]
 

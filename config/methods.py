@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ...dsp import InputError
+from ..dsp import InputError
 from .quantities import Area, ConfigPath, Energy, Table, in_unit, parse_quantity
 
 

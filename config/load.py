@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ...dsp import InputError
-from ...firmware_interfaces.files import read_text
+from ..dsp import InputError
+from ..firmware_interfaces.files import read_text
 from .keys import MistakeError, tidied
 from .model import Config
 from .quantities import Table

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crafti.daemon.config import load_config
-from crafti.daemon.config.load import parse_config
+from crafti.config import load_config
+from crafti.config.load import parse_config
 from crafti.dsp import InputError
 
 EXAMPLE = Path(__file__).with_name("example.toml").read_text(encoding="utf-8")

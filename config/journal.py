@@ -2,7 +2,7 @@
 
 from pydantic import field_validator
 
-from ...dsp import InputError
+from ..dsp import InputError
 from .quantities import Duration, Size, Table
 
 

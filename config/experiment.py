@@ -7,9 +7,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ...dsp import InputError
-from ...dsp.lines.results import Isotope, Target
-from ...dsp.physics import (
+from ..dsp import InputError
+from ..dsp.lines.results import Isotope, Target
+from ..dsp.physics import (
     Analyzer,
     Elit,
     Excitation,
@@ -21,7 +21,7 @@ from ...dsp.physics import (
     ion_from_formula,
     ion_from_mz,
 )
-from ...dsp.physics.analyzers import SpeedConvention, electrostatic_frequency, electrostatic_mz
+from ..dsp.physics.analyzers import SpeedConvention, electrostatic_frequency, electrostatic_mz
 from .methods import LipsTable, Rate, ScaleTable, UncertaintyTable
 from .quantities import (
     Area,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from ...dsp import InputError
+from ..dsp import InputError
 from .influxdb import InfluxConfig
 from .load import load_table
 from .model import Config

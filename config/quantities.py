@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-from ...dsp import InputError
+from ..dsp import InputError
 
 if TYPE_CHECKING:
     from pint import UnitRegistry

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ...dsp import InputError
+from ..dsp import InputError
 from .quantities import Area, ConfigPath, Duration, Pressure, Size, Table
 from .secrets import checked_url, read_secret
 

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ...dsp import InputError
-from ...firmware_interfaces.files import read_text
+from ..dsp import InputError
+from ..firmware_interfaces.files import read_text
 
 _MAX_SECRET_BYTES = 65_536
 

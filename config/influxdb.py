@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import field_validator, model_validator
 
-from ...dsp import InputError
+from ..dsp import InputError
 from .quantities import ConfigPath, Table
 from .secrets import checked_url, read_secret, tls_context
 

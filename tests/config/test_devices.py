@@ -4,14 +4,14 @@ from pathlib import Path
 
 import pytest
 
-from crafti.daemon.config.digitizer import build_digitizer
-from crafti.daemon.config.gauge import build_gauges
-from crafti.daemon.config.load import parse_config
+from crafti.config.digitizer import build_digitizer
+from crafti.config.gauge import build_gauges
+from crafti.config.load import parse_config
 from crafti.dsp import InputError
 from crafti.firmware_interfaces.link import LineSettings
 from crafti.firmware_interfaces.simulator import SocketServer
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "devices.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs" / "devices.md").read_text("utf-8")
 EXPERIMENT = '[analyzer]\nkind = "orbitrap"\n[gas]\nspecies = "N2"\n'
 
 
