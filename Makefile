@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := cli config daemon dashboard dsp firmware_interfaces
+PACKAGES := analysis cli config daemon dashboard dsp firmware_interfaces
 
 .PHONY: demo test lint format
 

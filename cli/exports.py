@@ -11,7 +11,7 @@ from ..dsp import InputError
 from .output import Row
 
 if TYPE_CHECKING:
-    from ..daemon.reports import Report
+    from ..analysis.reports import Report
 
 ReportOption = Annotated[
     Path | None,
@@ -66,6 +66,6 @@ class Exports:
         if self.csv is not None:
             write_csv(self.csv, rows)
         if self.report is not None and report is not None:
-            from ..daemon.reports import render_report
+            from ..analysis.reports import render_report
 
             atomic_write(self.report, render_report(report()).encode(errors="replace"))

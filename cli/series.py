@@ -97,7 +97,7 @@ def warn_of_rejected(views: Sequence[Row]) -> None:
 
 def warn_of_flags(rows: Iterable[Row]) -> None:
     """Say once, in plain words, what each flag means."""
-    from ..daemon.flags import explain_all
+    from ..analysis.flags import explain_all
 
     flags = (flag for row in rows for flag in (*row["flags"], *row.get("drift_tube_flags", ())))
     for meaning in explain_all(flags):

@@ -76,8 +76,8 @@ def present(
     as_json: bool,
 ) -> None:
     """Print the rows without their empty columns, explain the flags, and write the exports."""
-    from ..daemon.flags import explain_all
-    from ..daemon.reports import Report
+    from ..analysis.flags import explain_all
+    from ..analysis.reports import Report
 
     rows = findings.rows
     exports.spare(findings.files)

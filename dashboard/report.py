@@ -1,6 +1,6 @@
 """A run's report, from what the daemon recorded. Nothing is fitted again."""
 
-from ..daemon.reports import ccs_report, render_report
+from ..analysis.reports import ccs_report, render_report
 from . import words
 from .history import RunDetail
 from .instrument import Snapshot

@@ -4,8 +4,8 @@ import math
 import re
 from datetime import datetime, tzinfo
 
+from ..analysis.reports import plus_minus
 from ..daemon.records import Fields, parse_time
-from ..daemon.reports import plus_minus
 from ..daemon.runs import Run
 from ..daemon.trends import Series, finite
 from .viewer import PASCALS

@@ -74,12 +74,12 @@ def ccs(
     With no pressure in the table, or in an Orbitrap, they come from the ions whose
     `reference_ccs` the config gives.
     """
+    from ...analysis.reports import ccs_report
     from ...config import load_config
     from ...daemon.analysis import Analysis
     from ...daemon.calibrations import load_calibrations
     from ...daemon.offline.choices import with_argon_probe, with_calibrations
     from ...daemon.offline.table import read_series
-    from ...daemon.reports import ccs_report
 
     exports = Exports(report, csv, [table_path, config_path])
     config = with_calibrations(load_config(config_path), calibration or [], scale)

@@ -71,13 +71,13 @@ def lips(
 
     With a gauge_torr or valve_ms column the table calibrates that gauge or valve.
     """
+    from ...analysis.reports.calibrations import lips_report, pressures_report
     from ...config import load_config
     from ...daemon.analysis import Analysis
     from ...daemon.calibrations import write_lips
     from ...daemon.offline.choices import with_some_probe
     from ...daemon.offline.lips import calibrate, shot_rows
     from ...daemon.offline.table import read_series
-    from ...daemon.reports.calibrations import lips_report, pressures_report
 
     exports = Exports(report, csv, [table_path, config_path])
     check_new_calibration(save, exports)

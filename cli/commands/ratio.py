@@ -58,10 +58,10 @@ def ratio(
     as_json: JsonOption = False,
 ) -> None:
     """Ratios of the cross sections of ions measured in the same transients (multi-CRAFTI)."""
+    from ...analysis.reports import ccs_report
     from ...config import load_config
     from ...daemon.analysis import Analysis
     from ...daemon.offline.table import read_series
-    from ...daemon.reports import ccs_report
 
     exports = Exports(report, csv, [table_path, config_path])
     # Here the LIPS ion is an ion like any other.

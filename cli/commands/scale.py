@@ -41,10 +41,10 @@ def scale(
 
     The values of the tetraalkylammonium ions, in N2, are built in.
     """
+    from ...analysis.reports.calibrations import scale_equation, scale_report
     from ...config import load_config
     from ...daemon.calibrations import write_scale
     from ...daemon.offline.scale import make_scale
-    from ...daemon.reports.calibrations import scale_equation, scale_report
 
     exports = Exports(report, csv, [table_path, config_path])
     check_new_calibration(save, exports)

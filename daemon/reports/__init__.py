@@ -1,9 +1,15 @@
-"""Self-contained HTML reports: results, fits, residuals and error budgets."""
+"""The released names of `crafti.analysis.reports`, at their first address."""
 
-from .ccs import ccs_report
-from .content import Plot, Report, Section, Series, Table
-from .numbers import plus_minus
-from .page import render_report
+from ...analysis.reports import (
+    Plot,
+    Report,
+    Section,
+    Series,
+    Table,
+    ccs_report,
+    plus_minus,
+    render_report,
+)
 
 __all__ = [
     "Plot",

@@ -8,6 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ...analysis.flags import explain_all
+from ...analysis.reports import Plot, Section, Series, Table, plus_minus
+from ...analysis.reports.budget import budget_table
 from ...dsp import InputError
 from ...dsp.methods import drift
 from ...dsp.methods.drift import Arrivals, DriftTube, Mobility, Peak, Swarm
@@ -18,9 +21,6 @@ from ...firmware_interfaces.files import TextTable, read_table
 from ...firmware_interfaces.files.errors import naming
 from ..analysis.results import code_version, unique
 from ..analysis.shots import scaled
-from ..flags import explain_all
-from ..reports import Plot, Section, Series, Table, plus_minus
-from ..reports.budget import budget_table
 from .arrivals import Scans, fit_plot, peak_plot, read_arrivals
 from .findings import Fields, Findings
 

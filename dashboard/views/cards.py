@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 from dash import html
 
-from ...daemon.flags import explain, label
+from ...analysis.flags import explain, label
+from ...analysis.reports import plus_minus
 from ...daemon.records import Fields
-from ...daemon.reports import plus_minus
 from ...daemon.trends import finite
 from .. import words
 from ..figures.style import Style

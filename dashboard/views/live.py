@@ -2,7 +2,7 @@
 
 from dash import html
 
-from ...daemon.flags import label
+from ...analysis.flags import label
 from ...daemon.trends import finite
 from .. import words
 from ..figures import fits, transient, trends

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from dash import html
 
+from ...analysis.reports import plus_minus
 from ...daemon.records import Fields, parse_time
-from ...daemon.reports import plus_minus
 from ...daemon.trends import Series, finite
 from .. import words
 from ..instrument import Reading

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from dash import html
 
-from ...daemon import flags
+from ...analysis import flags
 from ...daemon.records import Fields
 from ...daemon.runs import Run
 from .. import words

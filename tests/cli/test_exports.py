@@ -1,7 +1,7 @@
 import pytest
 
+from crafti.analysis.reports import Report
 from crafti.cli.exports import Exports
-from crafti.daemon.reports import Report
 from crafti.dsp import InputError
 
 

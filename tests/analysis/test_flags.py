@@ -1,4 +1,4 @@
-from crafti.daemon.flags import FLAGS, explain, label
+from crafti.analysis.flags import FLAGS, explain, label
 from crafti.dsp.lines import LineFlag
 from crafti.firmware_interfaces.devices import GaugeState
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crafti.daemon.reports import Plot, Report, Section, Series, Table, plus_minus, render_report
+from crafti.analysis.reports import Plot, Report, Section, Series, Table, plus_minus, render_report
 
 
 class Page(HTMLParser):

@@ -1,0 +1,17 @@
+"""Self-contained HTML reports: results, fits, residuals and error budgets."""
+
+from .ccs import ccs_report
+from .content import Plot, Report, Section, Series, Table
+from .numbers import plus_minus
+from .page import render_report
+
+__all__ = [
+    "Plot",
+    "Report",
+    "Section",
+    "Series",
+    "Table",
+    "ccs_report",
+    "plus_minus",
+    "render_report",
+]
