@@ -12,9 +12,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
+from crafti.analysis.linewidths.files import measure_files
+from crafti.analysis.linewidths.measurer import Measurer
 from crafti.cli.commands.fit import fit
-from crafti.daemon.batch import measure_files
-from crafti.daemon.measuring import Measurer
 from crafti.dsp.lines import LineEstimator, Target
 from crafti.firmware_interfaces.files import ReadOptions, read_transients
 

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
+from crafti.analysis.linewidths.measurer import Measurer
 from crafti.config.experiment import Experiment
 from crafti.daemon.analysis import Analysis, Conditions
 from crafti.daemon.analysis.shots import observations
-from crafti.daemon.measuring import Measurer
 from crafti.dsp.lines import Line
 from crafti.dsp.methods import fit_scale
 from crafti.dsp.physics import number_density, true_pressure

@@ -16,8 +16,8 @@ from ..output import JsonOption, Row, print_rows, warn
 from ..progress import progress
 
 if TYPE_CHECKING:
+    from ...analysis.linewidths.files import Outcome
     from ...config import Config
-    from ...daemon.batch import Outcome
     from ...firmware_interfaces.files import ReadOptions
 
 _COLUMNS = {
@@ -79,8 +79,8 @@ def fit(
     as_json: JsonOption = False,
 ) -> None:
     """Fit the lines in transient files: one row for each record and line."""
-    from ...daemon.batch import measure_files
-    from ...daemon.measuring import Measurer
+    from ...analysis.linewidths.files import measure_files
+    from ...analysis.linewidths.measurer import Measurer
     from ...dsp.lines import Target
     from ...firmware_interfaces.files.listing import expand
 

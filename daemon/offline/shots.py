@@ -43,7 +43,7 @@ def fit_files(
     """Each file as the daemon would fit it. Only the shots that it saved itself are averaged."""
     if not table.files:
         return {}
-    from ..measuring import Measurer, Method
+    from ...analysis.linewidths.measurer import Measurer, Method
 
     method: Method = "lorentzian" if lorentzian else "time_domain"
     limits = config.averaging

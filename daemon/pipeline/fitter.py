@@ -12,10 +12,10 @@ from typing import Self
 
 import numpy as np
 
+from ...analysis.linewidths.measurer import Measurement, Measurer
 from ...dsp import CraftiError
 from ...dsp.lines import Target, fit_transient
 from ...firmware_interfaces.transients import Chunk, TransientHeader
-from ..measuring import Measurement, Measurer
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from typing import Any, Self
 
+from ...analysis.linewidths.measurer import Measurer
 from ...config import Config
 from ...firmware_interfaces.devices import Digitizer
 from ...firmware_interfaces.transients import Rejected
 from ..analysis import Calibrations
 from ..archive import Archive
-from ..measuring import Measurer
 from ..readings import PressureReading
 from ..recorder import Recorder
 from ..records import format_time

@@ -3,8 +3,8 @@ import signal
 
 import pytest
 
+from crafti.analysis.linewidths.measurer import measure_file
 from crafti.config import load_config
-from crafti.daemon.measuring import measure_file
 from tests.support.commands import CRAFTI, crafti
 from tests.support.listening import listening
 from tests.support.needs import shared_data

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from crafti.analysis.linewidths.measurer import Measurer
 from crafti.cli.app import build_app
 from crafti.daemon.main import running
-from crafti.daemon.measuring import Measurer
 from crafti.daemon.pipeline import Pipeline
 from crafti.dsp import CraftiError
 from crafti.firmware_interfaces.simulator import (

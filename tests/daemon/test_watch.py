@@ -2,8 +2,8 @@ import json
 
 import pytest
 
+from crafti.analysis.linewidths.measurer import Measurer
 from crafti.daemon.analysis import Analysis, Conditions
-from crafti.daemon.measuring import Measurer
 from crafti.daemon.watch import Watch
 from crafti.dsp.lines import Line
 from crafti.dsp.physics import Excitation

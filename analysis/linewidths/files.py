@@ -11,10 +11,10 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from ..dsp import InputError
-from ..firmware_interfaces.files import ReadOptions, read_transients
-from ..firmware_interfaces.files.formats.saved import SUFFIX as SAVED_SUFFIX
-from .measuring import Measurer
+from ...dsp import InputError
+from ...firmware_interfaces.files import ReadOptions, read_transients
+from ...firmware_interfaces.files.formats.saved import SUFFIX as SAVED_SUFFIX
+from .measurer import Measurer
 
 # Each holds a whole record and its spectrum, so memory limits them before cores do.
 _MOST_THREADS = 8

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from ..dsp import InputError
-from ..dsp.lines import Line, LineEstimator, Target
-from ..firmware_interfaces.files import ReadOptions, read_transients
-from ..firmware_interfaces.transients import Chunk, Transient, TransientHeader
+from ...dsp import InputError
+from ...dsp.lines import Line, LineEstimator, Target
+from ...firmware_interfaces.files import ReadOptions, read_transients
+from ...firmware_interfaces.transients import Chunk, Transient, TransientHeader
 
 if TYPE_CHECKING:
-    from ..config.experiment import Experiment
+    from ...config.experiment import Experiment
 
 Method = Literal["time_domain", "lorentzian"]
 

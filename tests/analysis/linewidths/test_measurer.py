@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from crafti.daemon.measuring import Measurer, measure_file
+from crafti.analysis.linewidths.measurer import Measurer, measure_file
 from crafti.dsp import InputError
 from crafti.dsp.lines import Target
 from crafti.firmware_interfaces.files import read_transients
