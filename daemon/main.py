@@ -13,12 +13,12 @@ from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from ..analysis.calibrations.files import load_calibrations
 from ..config import Config
 from ..config.digitizer import build_digitizer
 from ..config.gauge import build_gauges
 from ..dsp import InputError
 from .alarms.monitor import Monitor
-from .calibrations import load_calibrations
 from .lock import sole_owner
 from .pipeline import Pipeline
 from .recorder import Recorder

@@ -1,11 +1,11 @@
 """Render a report as one HTML page that needs no script and no other file."""
 
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
 
+from ..version import code_version
 from . import svg
 from .content import Report
 from .numbers import as_text, cell_text
@@ -25,5 +25,5 @@ def _page() -> jinja2.Template:
 
 
 def render_report(report: Report) -> str:
-    facts = {**report.facts, "Made with": f"crafti {version('crafti')}"}
+    facts = {**report.facts, "Made with": f"crafti {code_version()}"}
     return _page().render(report=report, facts=facts)

@@ -74,10 +74,10 @@ def ccs(
     With no pressure in the table, or in an Orbitrap, they come from the ions whose
     `reference_ccs` the config gives.
     """
+    from ...analysis.calibrations.files import load_calibrations
     from ...analysis.reports import ccs_report
     from ...config import load_config
     from ...daemon.analysis import Analysis
-    from ...daemon.calibrations import load_calibrations
     from ...daemon.offline.choices import with_argon_probe, with_calibrations
     from ...daemon.offline.table import read_series
 

@@ -81,9 +81,9 @@ def _analysed(
     exports: Exports,
 ) -> "list[Point]":
     """The cross section and the ratios at each excitation of a series."""
+    from ...analysis.calibrations.files import load_calibrations
     from ...config import load_config
     from ...daemon.analysis import Analysis
-    from ...daemon.calibrations import load_calibrations
     from ...daemon.offline.choices import with_argon_probe, with_calibrations
     from ...daemon.offline.table import read_series
 

@@ -71,10 +71,10 @@ def lips(
 
     With a gauge_torr or valve_ms column the table calibrates that gauge or valve.
     """
+    from ...analysis.calibrations.files import write_lips
     from ...analysis.reports.calibrations import lips_report, pressures_report
     from ...config import load_config
     from ...daemon.analysis import Analysis
-    from ...daemon.calibrations import write_lips
     from ...daemon.offline.choices import with_some_probe
     from ...daemon.offline.lips import calibrate, shot_rows
     from ...daemon.offline.table import read_series

@@ -41,9 +41,9 @@ def scale(
 
     The values of the tetraalkylammonium ions, in N2, are built in.
     """
+    from ...analysis.calibrations.files import write_scale
     from ...analysis.reports.calibrations import scale_equation, scale_report
     from ...config import load_config
-    from ...daemon.calibrations import write_scale
     from ...daemon.offline.scale import make_scale
 
     exports = Exports(report, csv, [table_path, config_path])

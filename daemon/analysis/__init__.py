@@ -1,6 +1,6 @@
 """Cross sections, ratios and LIPS pressures from a run's lines. It does no I/O."""
 
-from .calibrations import Calibrations
+from ...analysis.calibrations.values import Calibrations
 from .running import Analysis
 from .shots import Conditions, Observation
 

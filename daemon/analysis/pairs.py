@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
+from ...analysis.calibrations.values import ScaleCalibration
 from ...config.experiment import Experiment
 from ...dsp.methods.budget import Budget
 from ...dsp.methods.level_fit import Origin, SeriesFit
@@ -14,7 +15,6 @@ from ...dsp.methods.series import DecaySeries
 from ...dsp.methods.slope import Estimate, slope_of
 from ...dsp.physics.constants import ANGSTROM2, ELECTRON_VOLT
 from .assumptions import speed_ratio_error, stated_reference
-from .calibrations import ScaleCalibration
 from .intercepts import Intercepts
 from .results import ccs_fields, context_fields, count_fields, estimate_fields, unique, view_fields
 from .shots import Fields, Observation, excitation_fields, scaled

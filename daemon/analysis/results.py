@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from functools import cache
-from importlib.metadata import version
 
+from ...analysis.calibrations.values import ScaleCalibration
+from ...analysis.version import code_version
 from ...config.experiment import Experiment
 from ...dsp.methods.budget import Budget
 from ...dsp.methods.level_fit import SeriesFit
 from ...dsp.methods.series import DecaySeries
 from ...dsp.methods.slope import Estimate
 from ...dsp.physics.constants import ANGSTROM2, ELECTRON_VOLT
-from .calibrations import ScaleCalibration
 from .shots import Fields, excitation_fields, scaled
 from .tracks import Track
 
@@ -32,11 +31,6 @@ _UNKNOWN = dict.fromkeys(
         "standards_spread_a2",
     )
 )
-
-
-@cache
-def code_version() -> str:
-    return version("crafti")
 
 
 def unique(*groups: Iterable[str]) -> list[str]:

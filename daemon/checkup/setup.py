@@ -5,11 +5,11 @@ import shutil
 from collections.abc import Awaitable
 from pathlib import Path
 
+from ...analysis.calibrations.files import load_calibrations
 from ...config import Config
 from ...config.secrets import read_secret
 from ...dsp.physics import Icr
 from ...dsp.physics.constants import ELECTRON_VOLT
-from ..calibrations import load_calibrations
 from ..interlock.latch import read_latch
 from .findings import Result, Verdict
 

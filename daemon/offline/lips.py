@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...analysis.calibrations.values import LipsCalibration
 from ...config.experiment import Experiment
 from ...dsp import InputError
 from ...dsp.methods.lips import DensityCurve
 from ...dsp.physics.constants import ANGSTROM2
 from ..analysis import Analysis, Observation
-from ..analysis.calibrations import LipsCalibration
 from ..analysis.probe import Probe
 from ..analysis.results import context_fields, count_fields, unique, view_fields
 from ..analysis.shots import Fields, scaled

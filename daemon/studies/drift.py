@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...analysis.flags import explain_all
 from ...analysis.reports import Plot, Section, Series, Table, plus_minus
 from ...analysis.reports.budget import budget_table
+from ...analysis.version import code_version
 from ...dsp import InputError
 from ...dsp.methods import drift
 from ...dsp.methods.drift import Arrivals, DriftTube, Mobility, Peak, Swarm
@@ -19,7 +20,7 @@ from ...dsp.physics import Ion
 from ...dsp.physics.constants import ANGSTROM2, TORR
 from ...firmware_interfaces.files import TextTable, read_table
 from ...firmware_interfaces.files.errors import naming
-from ..analysis.results import code_version, unique
+from ..analysis.results import unique
 from ..analysis.shots import scaled
 from .arrivals import Scans, fit_plot, peak_plot, read_arrivals
 from .findings import Fields, Findings

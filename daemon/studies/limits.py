@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis.version import code_version
 from ...dsp.methods.energy import EnergyLimit, fit_energy_limit
-from ..analysis.results import code_version, unique
+from ..analysis.results import unique
 from .findings import Fields
 
 Point = Mapping[str, Any]

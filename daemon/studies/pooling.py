@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ...analysis.calibrations.files import load_calibrations
 from ...analysis.linewidths.measurer import Measurer
 from ...config import Config
 from ...dsp import InputError
@@ -16,7 +17,6 @@ from ...firmware_interfaces.transients import Transient
 from ..analysis import Analysis, Conditions
 from ..analysis.shots import observations
 from ..analysis.tracks import Key
-from ..calibrations import load_calibrations
 from ..watch import Subjects
 from .decays import Subject
 

@@ -9,20 +9,20 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AwareDatetime, Field, model_validator
 
-from ..config import Config
-from ..config.experiment import Experiment
-from ..config.load import load_table
-from ..config.quantities import Table
-from ..dsp import InputError
-from ..dsp.methods.lips import DensityCurve
-from ..dsp.methods.regression import StraightLine
-from ..dsp.methods.scale import DriftTubeScale
-from ..dsp.physics import gas_pressure
-from ..dsp.physics.analyzers import SpeedConvention
-from ..dsp.physics.constants import ANGSTROM2
-from ..firmware_interfaces.files import atomic_write
-from .analysis.calibrations import Calibrations, LipsCalibration, Reference, ScaleCalibration
-from .analysis.results import code_version
+from ...config import Config
+from ...config.experiment import Experiment
+from ...config.load import load_table
+from ...config.quantities import Table
+from ...dsp import InputError
+from ...dsp.methods.lips import DensityCurve
+from ...dsp.methods.regression import StraightLine
+from ...dsp.methods.scale import DriftTubeScale
+from ...dsp.physics import gas_pressure
+from ...dsp.physics.analyzers import SpeedConvention
+from ...dsp.physics.constants import ANGSTROM2
+from ...firmware_interfaces.files import atomic_write
+from ..version import code_version
+from .values import Calibrations, LipsCalibration, Reference, ScaleCalibration
 
 FORMAT = 1
 

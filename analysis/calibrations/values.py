@@ -1,4 +1,4 @@
-"""Calibrations made earlier, as the analysis uses them. `daemon.calibrations` reads the files."""
+"""Calibrations made earlier, as the analysis uses them."""
 
 from dataclasses import dataclass
 

@@ -1,0 +1,1 @@
+"""LIPS calibrations and drift-tube scales made earlier, and their files."""
