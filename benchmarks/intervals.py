@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from crafti.analysis.linewidths.measurer import Measurer
+from crafti.analysis.series import Analysis, Conditions
+from crafti.analysis.series.shots import observations
 from crafti.config.experiment import Experiment
-from crafti.daemon.analysis import Analysis, Conditions
-from crafti.daemon.analysis.shots import observations
 from crafti.dsp.lines import Line
 from crafti.dsp.methods import fit_scale
 from crafti.dsp.physics import number_density, true_pressure

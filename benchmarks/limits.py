@@ -13,8 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from crafti.analysis.linewidths.measurer import Measurer
-from crafti.daemon.analysis import Analysis, Conditions
-from crafti.daemon.analysis.shots import observations
+from crafti.analysis.series import Analysis, Conditions
+from crafti.analysis.series.shots import observations
 from crafti.daemon.studies.energy import study_energy
 from crafti.dsp.methods import drift
 from crafti.dsp.physics import find_gas, ion_from_mz

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from crafti.analysis.linewidths.measurer import Measurer
+from crafti.analysis.series import Analysis, Conditions
 from crafti.config.experiment import Experiment
 from crafti.config.sweep import SweepConfig
-from crafti.daemon.analysis import Analysis, Conditions
 from crafti.daemon.pipeline.pairing import Pairing, Sample, pressure_at
 from crafti.daemon.sweep import Sweep, Timeline
 from crafti.dsp.physics import number_density

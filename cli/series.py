@@ -13,8 +13,8 @@ from .output import Row, warn
 from .progress import progress
 
 if TYPE_CHECKING:
+    from ..analysis.series import Analysis, Observation
     from ..config import Config
-    from ..daemon.analysis import Analysis, Observation
     from ..daemon.offline.table import SeriesTable
 
 TableArgument = Annotated[

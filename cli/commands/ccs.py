@@ -76,8 +76,8 @@ def ccs(
     """
     from ...analysis.calibrations.files import load_calibrations
     from ...analysis.reports import ccs_report
+    from ...analysis.series import Analysis
     from ...config import load_config
-    from ...daemon.analysis import Analysis
     from ...daemon.offline.choices import with_argon_probe, with_calibrations
     from ...daemon.offline.table import read_series
 

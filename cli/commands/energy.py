@@ -82,8 +82,8 @@ def _analysed(
 ) -> "list[Point]":
     """The cross section and the ratios at each excitation of a series."""
     from ...analysis.calibrations.files import load_calibrations
+    from ...analysis.series import Analysis
     from ...config import load_config
-    from ...daemon.analysis import Analysis
     from ...daemon.offline.choices import with_argon_probe, with_calibrations
     from ...daemon.offline.table import read_series
 

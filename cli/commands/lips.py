@@ -73,8 +73,8 @@ def lips(
     """
     from ...analysis.calibrations.files import write_lips
     from ...analysis.reports.calibrations import lips_report, pressures_report
+    from ...analysis.series import Analysis
     from ...config import load_config
-    from ...daemon.analysis import Analysis
     from ...daemon.offline.choices import with_some_probe
     from ...daemon.offline.lips import calibrate, shot_rows
     from ...daemon.offline.table import read_series

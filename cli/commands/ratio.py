@@ -59,8 +59,8 @@ def ratio(
 ) -> None:
     """Ratios of the cross sections of ions measured in the same transients (multi-CRAFTI)."""
     from ...analysis.reports import ccs_report
+    from ...analysis.series import Analysis
     from ...config import load_config
-    from ...daemon.analysis import Analysis
     from ...daemon.offline.table import read_series
 
     exports = Exports(report, csv, [table_path, config_path])

@@ -132,7 +132,7 @@ def _load(path: Path, intercept_per_s: float | None) -> "Config":
 def _sources(
     paths: list[Path], series: Path | None, config: "Config | None", pressure: str | None
 ) -> "list[Source]":
-    from ...daemon.analysis import Conditions
+    from ...analysis.series import Conditions
     from ...daemon.offline.table import read_series
     from ...firmware_interfaces.files.listing import expand
 

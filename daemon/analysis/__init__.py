@@ -1,7 +1,5 @@
-"""Cross sections, ratios and LIPS pressures from a run's lines. It does no I/O."""
+"""The released names of `crafti.analysis.series`, at their first address."""
 
-from ...analysis.calibrations.values import Calibrations
-from .running import Analysis
-from .shots import Conditions, Observation
+from ...analysis.series import Analysis, Calibrations, Conditions, Observation
 
 __all__ = ["Analysis", "Calibrations", "Conditions", "Observation"]

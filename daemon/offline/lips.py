@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...analysis.calibrations.values import LipsCalibration
+from ...analysis.series import Analysis, Observation
+from ...analysis.series.probe import Probe
+from ...analysis.series.results import context_fields, count_fields, unique, view_fields
+from ...analysis.series.shots import Fields, scaled
+from ...analysis.series.tracks import Axis
 from ...config.experiment import Experiment
 from ...dsp import InputError
 from ...dsp.methods.lips import DensityCurve
 from ...dsp.physics.constants import ANGSTROM2
-from ..analysis import Analysis, Observation
-from ..analysis.probe import Probe
-from ..analysis.results import context_fields, count_fields, unique, view_fields
-from ..analysis.shots import Fields, scaled
-from ..analysis.tracks import Axis
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...analysis.calibrations.values import ScaleCalibration
+from ...analysis.series.results import unique
+from ...analysis.series.shots import Fields
 from ...analysis.version import code_version
 from ...config.experiment import Experiment
 from ...dsp import InputError
 from ...dsp.methods.scale import DriftTubeScale, fit_scale
 from ...dsp.physics.references import TETRAALKYLAMMONIUM_DRIFT_TUBE_A2, tetraalkylammonium_chain
 from ...firmware_interfaces.files import TextTable, read_table
-from ..analysis.results import unique
-from ..analysis.shots import Fields
 from .table import positive_numbers
 
 _KNOWN = (

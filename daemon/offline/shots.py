@@ -5,13 +5,13 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ...analysis.series import Observation
+from ...analysis.series.shots import observations
 from ...config import Config
 from ...dsp import InputError
 from ...dsp.lines.results import Line
 from ...dsp.physics import Excitation
 from ...firmware_interfaces.files import ReadOptions, read_transients
-from ..analysis import Observation
-from ..analysis.shots import observations
 from .table import SeriesRow, SeriesTable
 
 # Saved shots are averaged only while the pressure stays within this ratio.

@@ -5,6 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...analysis.series import Conditions
+from ...analysis.series.shots import is_positive, scaled
 from ...config import Config
 from ...dsp import InputError
 from ...dsp.lines.results import Line, LineFlag
@@ -13,8 +15,6 @@ from ...dsp.physics.constants import MILLIBAR, PER_CM3, TORR
 from ...dsp.physics.gases import rounding_error
 from ...firmware_interfaces.devices import GaugeReading, GaugeState
 from ...firmware_interfaces.files import TextTable, read_table
-from ..analysis import Conditions
-from ..analysis.shots import is_positive, scaled
 from ..readings import cell_pressure
 
 # Each measure of the gas: the column's unit in SI, and the column of its errors.

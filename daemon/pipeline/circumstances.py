@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
+from ...analysis.series import Conditions
 from ...config import Config
 from ...dsp import CraftiError
 from ...dsp.physics import Excitation, number_density
@@ -16,7 +17,6 @@ from ...dsp.physics.gases import rounding_error
 from ...firmware_interfaces.gauges import PASCALS
 from ...firmware_interfaces.transients import TransientHeader
 from .. import sweep
-from ..analysis import Conditions
 from ..journal import JournalReader
 from ..readings import PressureReading
 from .pairing import NO_PRESSURE, Pairing, PressureHistory, Sample

@@ -10,13 +10,13 @@ from collections.abc import Iterable
 from itertools import takewhile
 from typing import Any
 
+from ...analysis.series import Analysis, Calibrations, Conditions
+from ...analysis.series.shots import observations
+from ...analysis.series.tracks import Key
 from ...config import Config
 from ...config.experiment import Experiment
 from ...dsp import CraftiError
 from ...dsp.lines import Line
-from ..analysis import Analysis, Calibrations, Conditions
-from ..analysis.shots import observations
-from ..analysis.tracks import Key
 from ..recorder import Recorder
 from .throttle import Throttle
 

@@ -8,10 +8,10 @@ from dataclasses import asdict
 from typing import Any, Self
 
 from ...analysis.linewidths.measurer import Measurer
+from ...analysis.series import Calibrations
 from ...config import Config
 from ...firmware_interfaces.devices import Digitizer
 from ...firmware_interfaces.transients import Rejected
-from ..analysis import Calibrations
 from ..archive import Archive
 from ..readings import PressureReading
 from ..recorder import Recorder

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from ...analysis.flags import explain_all
 from ...analysis.reports import Plot, Section, Series, Table, plus_minus
 from ...analysis.reports.budget import budget_table
+from ...analysis.series.results import unique
+from ...analysis.series.shots import scaled
 from ...analysis.version import code_version
 from ...dsp import InputError
 from ...dsp.methods import drift
@@ -20,8 +22,6 @@ from ...dsp.physics import Ion
 from ...dsp.physics.constants import ANGSTROM2, TORR
 from ...firmware_interfaces.files import TextTable, read_table
 from ...firmware_interfaces.files.errors import naming
-from ..analysis.results import unique
-from ..analysis.shots import scaled
 from .arrivals import Scans, fit_plot, peak_plot, read_arrivals
 from .findings import Fields, Findings
 

@@ -7,6 +7,9 @@ from pathlib import Path
 
 from ...analysis.calibrations.files import load_calibrations
 from ...analysis.linewidths.measurer import Measurer
+from ...analysis.series import Analysis, Conditions
+from ...analysis.series.shots import observations
+from ...analysis.series.tracks import Key
 from ...config import Config
 from ...dsp import InputError
 from ...dsp.lines import Line, Target
@@ -14,9 +17,6 @@ from ...dsp.lines.shapes import DecayPool, Profile
 from ...dsp.physics import Excitation
 from ...firmware_interfaces.files import ReadOptions, read_transients
 from ...firmware_interfaces.transients import Transient
-from ..analysis import Analysis, Conditions
-from ..analysis.shots import observations
-from ..analysis.tracks import Key
 from ..watch import Subjects
 from .decays import Subject
 

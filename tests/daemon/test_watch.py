@@ -3,7 +3,7 @@ import json
 import pytest
 
 from crafti.analysis.linewidths.measurer import Measurer
-from crafti.daemon.analysis import Analysis, Conditions
+from crafti.analysis.series import Analysis, Conditions
 from crafti.daemon.watch import Watch
 from crafti.dsp.lines import Line
 from crafti.dsp.physics import Excitation

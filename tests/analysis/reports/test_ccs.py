@@ -1,5 +1,5 @@
 from crafti.analysis.reports import ccs_report, render_report
-from crafti.daemon.analysis import Analysis, Conditions, Observation
+from crafti.analysis.series import Analysis, Conditions, Observation
 from crafti.dsp.physics import Excitation
 from tests.support import energies
 

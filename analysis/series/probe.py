@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
-from ...analysis.calibrations.values import Calibrations, Reference
 from ...config.experiment import Experiment
 from ...dsp.methods.level_fit import Origin, SeriesFit
 from ...dsp.methods.lips import Bracket, DensityCurve, Setting, calibrate_density, lips_density
 from ...dsp.physics import gas_pressure
 from ...dsp.physics.constants import ANGSTROM2, ELECTRON_VOLT
+from ..calibrations.values import Calibrations, Reference
 from .assumptions import lips_reference
 from .intercepts import Intercepts
 from .shots import Fields, Observation, excitation_fields, scaled

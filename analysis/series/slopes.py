@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from ...analysis.calibrations.values import ScaleCalibration
 from ...config.experiment import Experiment
 from ...dsp.methods.level_fit import Origin, SeriesFit
 from ...dsp.methods.series import DecaySeries
 from ...dsp.methods.slope import Estimate, slope_of
 from ...dsp.physics.constants import ANGSTROM2
+from ..calibrations.values import ScaleCalibration
 from .density import Densities, DensitySource
 from .intercepts import Intercepts
 from .probe import Probe

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from crafti.daemon.analysis import Analysis, Conditions
+from crafti.analysis.series import Analysis, Conditions
 from crafti.dsp.lines import Line, LineFlag
 from crafti.dsp.physics import Excitation
 from tests.support.series import DENSITIES, ELIT, ICR, NC8, NC12, PUBLISHED, config_of

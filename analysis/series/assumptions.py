@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from ...analysis.calibrations.values import Reference
 from ...config.experiment import Experiment, IonTable
 from ...dsp.physics.constants import ANGSTROM2
 from ...dsp.physics.references import ARGON_PHELPS_1991, CrossSectionCurve, argon_phelps_1994
+from ..calibrations.values import Reference
 
 _SPEED = {"icr": 0.05, "elit": 0.02, "orbitrap": 0.0}
 # An ICR's excitation chain is not quite flat. Frequencies give the other ratios exactly.

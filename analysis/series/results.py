@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterable
 
-from ...analysis.calibrations.values import ScaleCalibration
-from ...analysis.version import code_version
 from ...config.experiment import Experiment
 from ...dsp.methods.budget import Budget
 from ...dsp.methods.level_fit import SeriesFit
 from ...dsp.methods.series import DecaySeries
 from ...dsp.methods.slope import Estimate
 from ...dsp.physics.constants import ANGSTROM2, ELECTRON_VOLT
+from ..calibrations.values import ScaleCalibration
+from ..version import code_version
 from .shots import Fields, excitation_fields, scaled
 from .tracks import Track
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ...analysis.calibrations.values import Calibrations
 from ...config.experiment import Experiment
 from ...dsp.lines.results import Line
+from ..calibrations.values import Calibrations
 from .density import Densities, raw_readings
 from .intercepts import Intercepts
 from .pairs import Pair, standard_fields

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from statistics import fmean
 
-from ...analysis.calibrations.values import Calibrations, Reference
 from ...config.experiment import Experiment
 from ...dsp.methods.budget import Budget
 from ...dsp.methods.lips import Bracket
 from ...dsp.physics import number_density
+from ..calibrations.values import Calibrations, Reference
 from .assumptions import speed_error, speed_ratio_error
 from .probe import SETTINGS, Probe
 from .shots import Conditions, is_positive

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from ...analysis.calibrations.values import ScaleCalibration
 from ...config.experiment import Experiment
 from ...dsp.methods.budget import Budget
 from ...dsp.methods.level_fit import Origin, SeriesFit
@@ -14,6 +13,7 @@ from ...dsp.methods.ratios import combine_standards, energies_differ, too_close
 from ...dsp.methods.series import DecaySeries
 from ...dsp.methods.slope import Estimate, slope_of
 from ...dsp.physics.constants import ANGSTROM2, ELECTRON_VOLT
+from ..calibrations.values import ScaleCalibration
 from .assumptions import speed_ratio_error, stated_reference
 from .intercepts import Intercepts
 from .results import ccs_fields, context_fields, count_fields, estimate_fields, unique, view_fields

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from crafti.daemon.analysis import Analysis, Conditions
+from crafti.analysis.series import Analysis, Conditions
 from crafti.dsp.lines import Line
 from tests.support.series import DENSITIES, ICR, NC4, NC8, NC12, ORBITRAP, PUBLISHED, config_of
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from crafti.daemon.analysis import Analysis, Conditions
+from crafti.analysis.series import Analysis, Conditions
 from crafti.dsp.physics import Excitation
 from tests.support.series import ARGON, DENSITIES, ICR, LIPS, NC8, PUBLISHED, config_of
 
