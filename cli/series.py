@@ -14,8 +14,8 @@ from .progress import progress
 
 if TYPE_CHECKING:
     from ..analysis.series import Analysis, Observation
+    from ..analysis.tables.series import SeriesTable
     from ..config import Config
-    from ..daemon.offline.table import SeriesTable
 
 TableArgument = Annotated[
     Path, typer.Argument(metavar="TABLE", help="A .csv, .tsv or .txt table of widths or files.")
@@ -42,7 +42,7 @@ def read_shots(
 ) -> "list[list[Observation]]":
     from dataclasses import replace
 
-    from ..daemon.offline.shots import fit_files, gather_shots
+    from ..analysis.tables.shots import fit_files, gather_shots
     from ..firmware_interfaces.files import ReadOptions
 
     options = config.digitizer.read_options() if config.digitizer else ReadOptions()

@@ -1,13 +1,14 @@
 """The `[[gauge]]` tables, and the drivers that they describe."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from pydantic import Field, StrictInt, field_validator, model_validator
 
 from ..dsp import InputError
-from ..firmware_interfaces.devices import Gauge
+from ..dsp.physics import Gas, true_pressure
+from ..firmware_interfaces.devices import Gauge, GaugeReading, GaugeState
 from ..firmware_interfaces.gauges import PASCALS, Gp358, Mks937b, Tpg, gp358, tpg
 from ..firmware_interfaces.link import Link
 from ..firmware_interfaces.registry import build_plugin, require_known
@@ -73,6 +74,12 @@ class GaugeConfig(SerialTable):
             )
         return self
 
+    def corrected(self, indicated_pa: float, gas: Gas, calibrated_gas: str = "N2") -> float:
+        """The true pressure in the cell, in Pa: for the gas, and for where the gauge sits."""
+        gas = replace(gas, gauge_sensitivity=self.sensitivity or gas.gauge_sensitivity)
+        base_pa = self.base_pressure or 0.0
+        return self.cell_factor * true_pressure(indicated_pa, gas, calibrated_gas, base_pa)
+
     def _refuse_any(self, *keys: str, cure: str) -> None:
         for key in keys:
             if getattr(self, key) not in (None, {}):
@@ -95,6 +102,12 @@ _KINDS = {
     "tpg36x": _Kind(Tpg, range(1, 7), greet=tpg.stop_streaming),
     "mks937b": _Kind(Mks937b, range(1, 7), addresses=range(1, 255)),
 }
+
+
+def cell_pressure(reading: GaugeReading, gauge: GaugeConfig, gas: Gas) -> float | None:
+    if reading.state != GaugeState.OK or reading.indicated_pa is None:
+        return None
+    return gauge.corrected(reading.indicated_pa, gas, reading.calibrated_gas)
 
 
 def require_compatible(gauges: Sequence[GaugeConfig]) -> None:

@@ -1,11 +1,7 @@
-"""A gauge's answer as the daemon's parts share it."""
+"""A gauge's answer, as the pipeline passes it on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
-
-from ..config.gauge import GaugeConfig
-from ..dsp.physics import Gas, true_pressure
-from ..firmware_interfaces.devices import GaugeReading, GaugeState
 
 # The state of a gauge whose controller did not answer. The others are those of `GaugeState`.
 SILENT = "silent"
@@ -39,14 +35,3 @@ class PressureReading:
             "indicated_pa": self.indicated_pa,
             "flags": list(self.flags),
         }
-
-
-def cell_pressure(reading: GaugeReading, gauge: GaugeConfig, gas: Gas) -> float | None:
-    """The true pressure in the cell, in Pa: corrected for the gas, and for where the gauge sits."""
-    if reading.state != GaugeState.OK or reading.indicated_pa is None:
-        return None
-    gas = replace(gas, gauge_sensitivity=gauge.sensitivity or gas.gauge_sensitivity)
-    base_pa = gauge.base_pressure or 0.0
-    return gauge.cell_factor * true_pressure(
-        reading.indicated_pa, gas, reading.calibrated_gas, base_pa
-    )

@@ -21,8 +21,8 @@ from ..series import (
 )
 
 if TYPE_CHECKING:
+    from ...analysis.tables.series import SeriesTable
     from ...config import Config
-    from ...daemon.offline.table import SeriesTable
 
 CalibrationOption = Annotated[
     list[Path] | None,
@@ -77,9 +77,9 @@ def ccs(
     from ...analysis.calibrations.files import load_calibrations
     from ...analysis.reports import ccs_report
     from ...analysis.series import Analysis
+    from ...analysis.tables.choices import with_argon_probe, with_calibrations
+    from ...analysis.tables.series import read_series
     from ...config import load_config
-    from ...daemon.offline.choices import with_argon_probe, with_calibrations
-    from ...daemon.offline.table import read_series
 
     exports = Exports(report, csv, [table_path, config_path])
     config = with_calibrations(load_config(config_path), calibration or [], scale)
@@ -112,7 +112,7 @@ def ccs(
 
 
 def _needs_standards(table: "SeriesTable", config: "Config") -> bool:
-    from ...daemon.offline.table import GAS_CHOICES
+    from ...analysis.tables.series import GAS_CHOICES
 
     probe = config.lips.ion if config.lips else None
     in_orbitrap = config.analyzer.kind == "orbitrap"

@@ -83,9 +83,9 @@ def _analysed(
     """The cross section and the ratios at each excitation of a series."""
     from ...analysis.calibrations.files import load_calibrations
     from ...analysis.series import Analysis
+    from ...analysis.tables.choices import with_argon_probe, with_calibrations
+    from ...analysis.tables.series import read_series
     from ...config import load_config
-    from ...daemon.offline.choices import with_argon_probe, with_calibrations
-    from ...daemon.offline.table import read_series
 
     config = with_calibrations(load_config(config_path), calibrations, None)
     if config.analyzer.kind != "icr":

@@ -74,10 +74,10 @@ def lips(
     from ...analysis.calibrations.files import write_lips
     from ...analysis.reports.calibrations import lips_report, pressures_report
     from ...analysis.series import Analysis
+    from ...analysis.tables.choices import with_some_probe
+    from ...analysis.tables.lips import calibrate, shot_rows
+    from ...analysis.tables.series import read_series
     from ...config import load_config
-    from ...daemon.offline.choices import with_some_probe
-    from ...daemon.offline.lips import calibrate, shot_rows
-    from ...daemon.offline.table import read_series
 
     exports = Exports(report, csv, [table_path, config_path])
     check_new_calibration(save, exports)

@@ -60,8 +60,8 @@ def ratio(
     """Ratios of the cross sections of ions measured in the same transients (multi-CRAFTI)."""
     from ...analysis.reports import ccs_report
     from ...analysis.series import Analysis
+    from ...analysis.tables.series import read_series
     from ...config import load_config
-    from ...daemon.offline.table import read_series
 
     exports = Exports(report, csv, [table_path, config_path])
     # Here the LIPS ion is an ion like any other.

@@ -43,8 +43,8 @@ def scale(
     """
     from ...analysis.calibrations.files import write_scale
     from ...analysis.reports.calibrations import scale_equation, scale_report
+    from ...analysis.tables.scale import make_scale
     from ...config import load_config
-    from ...daemon.offline.scale import make_scale
 
     exports = Exports(report, csv, [table_path, config_path])
     check_new_calibration(save, exports)

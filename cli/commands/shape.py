@@ -133,7 +133,7 @@ def _sources(
     paths: list[Path], series: Path | None, config: "Config | None", pressure: str | None
 ) -> "list[Source]":
     from ...analysis.series import Conditions
-    from ...daemon.offline.table import read_series
+    from ...analysis.tables.series import read_series
     from ...firmware_interfaces.files.listing import expand
 
     if series is None or config is None:

@@ -6,12 +6,11 @@ from contextlib import suppress
 
 from ...config import Config
 from ...config.digitizer import build_digitizer
-from ...config.gauge import GaugeConfig, build_gauges
+from ...config.gauge import GaugeConfig, build_gauges, cell_pressure
 from ...config.valve import ValveConfig, build_valve
 from ...firmware_interfaces.devices import DeviceError, Gauge, GaugeReading, GaugeState
 from ...firmware_interfaces.gauges import PASCALS
 from ..health import read_health
-from ..readings import cell_pressure
 from .findings import Result, Verdict
 
 _CURES = {

@@ -8,9 +8,9 @@ from functools import partial
 from typing import TypeVar
 
 from ...config import Config
+from ...config.gauge import cell_pressure
 from ...config.valve import ValveConfig
 from ...firmware_interfaces.devices import Gauge, Valve
-from ..readings import cell_pressure
 from .hazards import Limits
 from .interlock import Interlock
 from .latch import LatchKeeper

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from ...config.experiment import GasTable
-from ...config.gauge import GaugeConfig
+from ...config.gauge import GaugeConfig, cell_pressure
 from ...dsp import CraftiError
 from ...dsp.physics import number_density
 from ...firmware_interfaces.devices import DeviceError, Gauge, GaugeReading, GaugeState
-from ..readings import SILENT, PressureReading, cell_pressure
+from ..readings import SILENT, PressureReading
 
 log = logging.getLogger(__name__)
 

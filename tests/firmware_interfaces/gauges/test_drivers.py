@@ -4,8 +4,7 @@ import re
 import pytest
 from labmcp_pfeiffer_tpg.simulator import TPGSimulator
 
-from crafti.config.gauge import GaugeConfig, build_gauges
-from crafti.daemon.readings import cell_pressure
+from crafti.config.gauge import GaugeConfig, build_gauges, cell_pressure
 from crafti.dsp.physics import find_gas
 from crafti.firmware_interfaces.devices import DeviceError, GaugeReading
 from crafti.firmware_interfaces.simulator import (

@@ -4,16 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...analysis.calibrations.values import LipsCalibration
-from ...analysis.series import Analysis, Observation
-from ...analysis.series.probe import Probe
-from ...analysis.series.results import context_fields, count_fields, unique, view_fields
-from ...analysis.series.shots import Fields, scaled
-from ...analysis.series.tracks import Axis
 from ...config.experiment import Experiment
 from ...dsp import InputError
 from ...dsp.methods.lips import DensityCurve
 from ...dsp.physics.constants import ANGSTROM2
+from ..calibrations.values import LipsCalibration
+from ..series import Analysis, Observation
+from ..series.probe import Probe
+from ..series.results import context_fields, count_fields, unique, view_fields
+from ..series.shots import Fields, scaled
+from ..series.tracks import Axis
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...analysis.series import Observation
-from ...analysis.series.shots import observations
 from ...config import Config
 from ...dsp import InputError
 from ...dsp.lines.results import Line
 from ...dsp.physics import Excitation
 from ...firmware_interfaces.files import ReadOptions, read_transients
-from .table import SeriesRow, SeriesTable
+from ..series import Observation
+from ..series.shots import observations
+from .series import SeriesRow, SeriesTable
 
 # Saved shots are averaged only while the pressure stays within this ratio.
 _STEADY = 1.02
@@ -43,7 +43,7 @@ def fit_files(
     """Each file as the daemon would fit it. Only the shots that it saved itself are averaged."""
     if not table.files:
         return {}
-    from ...analysis.linewidths.measurer import Measurer, Method
+    from ..linewidths.measurer import Measurer, Method
 
     method: Method = "lorentzian" if lorentzian else "time_domain"
     limits = config.averaging

@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...analysis.calibrations.values import ScaleCalibration
-from ...analysis.series.results import unique
-from ...analysis.series.shots import Fields
-from ...analysis.version import code_version
 from ...config.experiment import Experiment
 from ...dsp import InputError
 from ...dsp.methods.scale import DriftTubeScale, fit_scale
 from ...dsp.physics.references import TETRAALKYLAMMONIUM_DRIFT_TUBE_A2, tetraalkylammonium_chain
 from ...firmware_interfaces.files import TextTable, read_table
-from .table import positive_numbers
+from ..calibrations.values import ScaleCalibration
+from ..series.results import unique
+from ..series.shots import Fields
+from ..version import code_version
+from .series import positive_numbers
 
 _KNOWN = (
     *("ion", "ccs_a2", "ccs_sd_a2", "reference_a2"),

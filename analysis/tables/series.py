@@ -5,17 +5,15 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...analysis.series import Conditions
-from ...analysis.series.shots import is_positive, scaled
 from ...config import Config
 from ...dsp import InputError
 from ...dsp.lines.results import Line, LineFlag
 from ...dsp.physics import Excitation, number_density, true_pressure
 from ...dsp.physics.constants import MILLIBAR, PER_CM3, TORR
 from ...dsp.physics.gases import rounding_error
-from ...firmware_interfaces.devices import GaugeReading, GaugeState
 from ...firmware_interfaces.files import TextTable, read_table
-from ..readings import cell_pressure
+from ..series import Conditions
+from ..series.shots import is_positive, scaled
 
 # Each measure of the gas: the column's unit in SI, and the column of its errors.
 _GAS_COLUMNS = {
@@ -206,9 +204,7 @@ def _gas_conditions(
 def _gauge_corrected(config: Config, indicated_pa: float) -> float:
     """As the daemon corrects the same reading."""
     gas, gauge = config.gas.build(), config.paired_gauge
-    if gauge is None:
-        return true_pressure(indicated_pa, gas)
-    return cell_pressure(GaugeReading(GaugeState.OK, indicated_pa), gauge, gas) or 0.0
+    return gauge.corrected(indicated_pa, gas) if gauge else true_pressure(indicated_pa, gas)
 
 
 def _relative_errors(table: TextTable, column: str, values: list[float]) -> list[float]:

@@ -1,0 +1,1 @@
+"""A series table becomes shots for the running analysis, or a calibration."""

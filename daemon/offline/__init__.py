@@ -1,1 +1,0 @@
-"""Feed the running analysis from a series table instead of an instrument."""
