@@ -15,7 +15,7 @@ import numpy as np
 from crafti.analysis.linewidths.measurer import Measurer
 from crafti.analysis.series import Analysis, Conditions
 from crafti.analysis.series.shots import observations
-from crafti.daemon.studies.energy import study_energy
+from crafti.analysis.studies.energy import study_energy
 from crafti.dsp.methods import drift
 from crafti.dsp.physics import find_gas, ion_from_mz
 from crafti.dsp.physics.constants import TORR

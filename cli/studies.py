@@ -11,7 +11,7 @@ from .exports import Exports
 from .output import print_rows, warn
 
 if TYPE_CHECKING:
-    from ..daemon.studies.findings import Findings
+    from ..analysis.studies.findings import Findings
 
 # The SI unit of each kind of option, and an example.
 _KINDS = {

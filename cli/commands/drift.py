@@ -14,7 +14,7 @@ from ..progress import progress
 from ..studies import present, quantity, with_unit
 
 if TYPE_CHECKING:
-    from ...daemon.studies.drift import Setup
+    from ...analysis.studies.drift import Setup
 
 Source = Literal["flux", "delta", "square", "gaussian"]
 
@@ -86,8 +86,8 @@ def drift(
     TABLE has pressure_torr, voltage_v, and either arrival_time_us or a `file` that holds the
     arrival-time distribution.
     """
-    from ...daemon.studies.arrivals import Scans
-    from ...daemon.studies.drift import Setup, Tolerances, study_drift
+    from ...analysis.studies.arrivals import Scans
+    from ...analysis.studies.drift import Setup, Tolerances, study_drift
     from ...dsp.methods import drift as method
 
     exports = Exports(report, csv, [table])
@@ -150,8 +150,8 @@ def atd(
 
     FILE has arrival_time_us or scan, and one or more columns of intensities.
     """
-    from ...daemon.studies.arrivals import Scans
-    from ...daemon.studies.distributions import SingleField, study_distributions
+    from ...analysis.studies.arrivals import Scans
+    from ...analysis.studies.distributions import SingleField, study_distributions
     from ...dsp.methods import drift as method
     from ...dsp.methods.drift.conformers import low_field_diffusion
     from ...dsp.physics import ion_from_mz
@@ -194,7 +194,7 @@ def atd(
 
 
 def _setup(length: str, temperature: str, mz: float, charge: int, gas: str) -> "Setup":
-    from ...daemon.studies.drift import Setup
+    from ...analysis.studies.drift import Setup
     from ...dsp.methods.drift import DriftTube
     from ...dsp.physics import find_gas, ion_from_mz
 

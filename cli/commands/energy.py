@@ -13,7 +13,7 @@ from ..studies import present, quantity, with_unit
 from .ccs import CalibrationOption
 
 if TYPE_CHECKING:
-    from ...daemon.studies.limits import Point
+    from ...analysis.studies.limits import Point
 
 _COLUMNS = {
     "ion": "ion",
@@ -54,7 +54,7 @@ def energy(
     With --config, TABLE is a series of widths or files at several excitations. Without, it has
     energy_ev and either ccs_a2 or ratio.
     """
-    from ...daemon.studies.energy import read_points, study_energy
+    from ...analysis.studies.energy import read_points, study_energy
     from ...dsp.physics.constants import ELECTRON_VOLT
     from ...firmware_interfaces.files.errors import naming
 

@@ -54,8 +54,14 @@ def plan(
 
     Without --energy or --speed, the ion of highest m/z keeps the orbit that the config gives it.
     """
+    from ...analysis.studies.plan import (
+        WAVEFORM_FORMATS,
+        Wish,
+        plan_ions,
+        study_plan,
+        write_waveform,
+    )
     from ...config import load_config
-    from ...daemon.studies.plan import WAVEFORM_FORMATS, Wish, plan_ions, study_plan, write_waveform
     from ...dsp.methods.planner import Equal
     from ...dsp.methods.waveform import Mode
     from ...firmware_interfaces.files.errors import naming

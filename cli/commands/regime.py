@@ -51,7 +51,7 @@ def regime(
     as_json: JsonOption = False,
 ) -> None:
     """Which collision model an ion should follow in an ICR cell, at a field and radius."""
-    from ...daemon.studies.regime import Orbit, study_regime
+    from ...analysis.studies.regime import Orbit, study_regime
     from ...dsp.physics import find_gas, ion_from_mz, number_density
     from ...dsp.physics.collisions import CellFields
 

@@ -14,8 +14,8 @@ from ..progress import progress
 from ..studies import present, quantity, with_unit
 
 if TYPE_CHECKING:
+    from ...analysis.studies.pooling import Source
     from ...config import Config
-    from ...daemon.studies.pooling import Source
 
 _SHARED = {
     "ion": "ion",
@@ -84,9 +84,9 @@ def _command(
         csv: CsvOption = None,
         as_json: JsonOption = False,
     ) -> None:
-        from ...daemon.studies import shapes
-        from ...daemon.studies.findings import Findings
-        from ...daemon.studies.pooling import Pooling
+        from ...analysis.studies import shapes
+        from ...analysis.studies.findings import Findings
+        from ...analysis.studies.pooling import Pooling
         from ...dsp.lines import Target
         from ...firmware_interfaces.files import ReadOptions
 

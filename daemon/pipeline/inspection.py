@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from ...analysis.studies.watch import Record, Watch
 from ...config import Config
 from ...dsp.lines import Line
 from ...dsp.physics import Excitation
 from ...firmware_interfaces.worker import Worker
 from ..recorder import Recorder
 from ..records import Fields
-from ..watch import Record, Watch
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ...analysis.flags import explain_all
-from ...analysis.reports import Plot, Section, Series, Table
 from ...config.experiment import Experiment, IonTable
 from ...dsp import InputError
 from ...dsp.methods.planner import Equal, PlannedIon, plan_excitation
@@ -16,6 +14,8 @@ from ...dsp.methods.waveform import Mode, drive, sample_waveform
 from ...dsp.physics import Excitation, Icr
 from ...dsp.physics.constants import ELECTRON_VOLT
 from ...firmware_interfaces.files import atomic_write
+from ..flags import explain_all
+from ..reports import Plot, Section, Series, Table
 from .findings import Fields, Findings
 
 WAVEFORM_FORMATS = (".csv", ".txt", ".npy")

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...analysis.series.results import unique
-from ...analysis.version import code_version
 from ...config.experiment import Experiment
 from ...dsp.lines.shapes import Intercept, Population, Populations, Profile, Shape
 from ...dsp.lines.shapes.populations import SMALLEST_SPLIT
 from ...dsp.physics import collisions
 from ...dsp.physics.collisions import CollisionModel
 from ...dsp.physics.constants import ANGSTROM2
+from ..series.results import unique
+from ..version import code_version
 from .findings import Fields
 
 _CONTEXT = (

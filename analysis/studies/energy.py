@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...analysis.flags import explain_all
-from ...analysis.reports import Plot, Section, Series, Table, plus_minus
-from ...analysis.reports.budget import budget_table
-from ...analysis.tables.series import positive_numbers
 from ...dsp import InputError
 from ...dsp.methods.energy import EnergyLimit
 from ...firmware_interfaces.files import read_table
+from ..flags import explain_all
+from ..reports import Plot, Section, Series, Table, plus_minus
+from ..reports.budget import budget_table
+from ..tables.series import positive_numbers
 from .findings import Fields, Findings
 from .limits import Curve, Point, curve_of, is_point
 

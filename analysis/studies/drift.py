@@ -8,12 +8,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.flags import explain_all
-from ...analysis.reports import Plot, Section, Series, Table, plus_minus
-from ...analysis.reports.budget import budget_table
-from ...analysis.series.results import unique
-from ...analysis.series.shots import scaled
-from ...analysis.version import code_version
 from ...dsp import InputError
 from ...dsp.methods import drift
 from ...dsp.methods.drift import Arrivals, DriftTube, Mobility, Peak, Swarm
@@ -22,6 +16,12 @@ from ...dsp.physics import Ion
 from ...dsp.physics.constants import ANGSTROM2, TORR
 from ...firmware_interfaces.files import TextTable, read_table
 from ...firmware_interfaces.files.errors import naming
+from ..flags import explain_all
+from ..reports import Plot, Section, Series, Table, plus_minus
+from ..reports.budget import budget_table
+from ..series.results import unique
+from ..series.shots import scaled
+from ..version import code_version
 from .arrivals import Scans, fit_plot, peak_plot, read_arrivals
 from .findings import Fields, Findings
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...analysis.reports import Plot, Series
 from ...dsp import InputError
 from ...dsp.methods.drift import Arrivals, ConformerFit, Peak, even_bins, fold_scans
 from ...firmware_interfaces.files import TextTable, read_table
 from ...firmware_interfaces.files.errors import listed, naming
 from ...firmware_interfaces.files.text.numbers import is_number
+from ..reports import Plot, Series
 
 _TIMES = ("arrival_time_us", "time_us")
 _MOST_BINS_AROUND_PEAK = 40

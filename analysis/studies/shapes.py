@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...analysis.flags import explain_all
-from ...analysis.reports import Plot, Section, Series, Table, plus_minus
-from ...analysis.reports.budget import budget_table
-from ...analysis.reports.ccs import provenance
 from ...dsp.lines.shapes import Profile, find_populations, judge_shape
 from ...dsp.lines.shapes.fits import Contest, Fit
 from ...dsp.lines.shapes.phase import FrequencyTrack
+from ..flags import explain_all
+from ..reports import Plot, Section, Series, Table, plus_minus
+from ..reports.budget import budget_table
+from ..reports.ccs import provenance
 from .decays import Subject, populations_fields, shape_fields
 from .findings import Fields, Findings
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.series.results import unique
-from ...analysis.version import code_version
 from ...dsp.methods.energy import EnergyLimit, fit_energy_limit
+from ..series.results import unique
+from ..version import code_version
 from .findings import Fields
 
 Point = Mapping[str, Any]

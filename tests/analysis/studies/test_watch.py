@@ -4,7 +4,7 @@ import pytest
 
 from crafti.analysis.linewidths.measurer import Measurer
 from crafti.analysis.series import Analysis, Conditions
-from crafti.daemon.watch import Watch
+from crafti.analysis.studies.watch import Watch
 from crafti.dsp.lines import Line
 from crafti.dsp.physics import Excitation
 from crafti.firmware_interfaces.simulator import TORR

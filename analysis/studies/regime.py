@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis.flags import explain_all
-from ...analysis.reports import Plot, Section, Series
 from ...dsp import InputError
 from ...dsp.physics import Gas, Ion, centre_of_mass_energy, collisions
 from ...dsp.physics.collisions import CellFields, CollisionModel
 from ...dsp.physics.constants import ANGSTROM2, ELECTRON_VOLT
 from ...dsp.physics.ions import laboratory_energy
+from ..flags import explain_all
+from ..reports import Plot, Section, Series
 from .findings import Fields, Findings
 
 # Pope et al. needed 40 to 50 eV to reach the plateau with tetraalkylammonium ions.

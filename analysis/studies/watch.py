@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
-from ..analysis.series.shots import excitation_fields, excitation_of
-from ..analysis.series.tracks import Key
-from ..config.experiment import Experiment
-from ..dsp.lines.results import Line
-from ..dsp.lines.shapes import DecayPool, find_populations, judge_shape
-from ..dsp.methods.energy import FEWEST_ENERGIES, distinct_energies
-from ..dsp.physics import Excitation
-from .studies.decays import Subject, populations_fields, shape_fields
-from .studies.findings import Fields
-from .studies.limits import Curve, Point, curve_of, is_point
+from ...config.experiment import Experiment
+from ...dsp.lines.results import Line
+from ...dsp.lines.shapes import DecayPool, find_populations, judge_shape
+from ...dsp.methods.energy import FEWEST_ENERGIES, distinct_energies
+from ...dsp.physics import Excitation
+from ..series.shots import excitation_fields, excitation_of
+from ..series.tracks import Key
+from .decays import Subject, populations_fields, shape_fields
+from .findings import Fields
+from .limits import Curve, Point, curve_of, is_point
 
 Record = tuple[str, Fields]
 Name = TypeVar("Name")

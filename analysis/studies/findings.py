@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...analysis.reports import Section
+from ..reports import Section
 
 Fields = dict[str, Any]
 

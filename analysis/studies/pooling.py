@@ -5,11 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ...analysis.calibrations.files import load_calibrations
-from ...analysis.linewidths.measurer import Measurer
-from ...analysis.series import Analysis, Conditions
-from ...analysis.series.shots import observations
-from ...analysis.series.tracks import Key
 from ...config import Config
 from ...dsp import InputError
 from ...dsp.lines import Line, Target
@@ -17,8 +12,13 @@ from ...dsp.lines.shapes import DecayPool, Profile
 from ...dsp.physics import Excitation
 from ...firmware_interfaces.files import ReadOptions, read_transients
 from ...firmware_interfaces.transients import Transient
-from ..watch import Subjects
+from ..calibrations.files import load_calibrations
+from ..linewidths.measurer import Measurer
+from ..series import Analysis, Conditions
+from ..series.shots import observations
+from ..series.tracks import Key
 from .decays import Subject
+from .watch import Subjects
 
 Source = tuple[Path, Conditions]
 Shot = tuple[Transient, Conditions]

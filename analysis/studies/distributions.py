@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...analysis.flags import explain_all
-from ...analysis.reports import Section, Table
-from ...analysis.reports.budget import budget_table
 from ...dsp import InputError
 from ...dsp.methods.drift import Arrivals, Conformer, Swarm, find_peak, fit_conformers
 from ...firmware_interfaces.files.errors import naming
+from ..flags import explain_all
+from ..reports import Section, Table
+from ..reports.budget import budget_table
 from .arrivals import Scans, fit_plot, read_arrivals
 from .drift import Setup
 from .findings import Fields, Findings
