@@ -11,7 +11,7 @@ from contextlib import closing
 from itertools import cycle, islice
 
 from crafti.daemon.journal.store import Store
-from crafti.daemon.records import Entry
+from crafti.daemon.records.messages import Entry
 from tests.support.plant import Plant
 from tests.support.waiting import wait_until
 

@@ -15,8 +15,8 @@ from typing import Any
 
 from ..config import load_config
 from ..daemon.journal import JournalReader
-from ..daemon.lock import sole_owner
 from ..daemon.main import Daemon, running, side_by_side
+from ..daemon.process.lock import sole_owner
 from ..dsp import InputError
 from ..firmware_interfaces.files import atomic_write
 from ..firmware_interfaces.simulator import (

@@ -10,8 +10,8 @@ from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any
 
-from ..daemon.loop import run_loop
 from ..daemon.pipeline.fitter import THREAD_NAME
+from ..daemon.process.loop import run_loop
 from ..dsp import CraftiError, InputError
 from .output import warn
 

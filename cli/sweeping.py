@@ -10,8 +10,8 @@ from ..config import Config
 from ..daemon.commands import close_valve
 from ..daemon.commands.client import Client, access_for, connected
 from ..daemon.interlock.signals import hearing_stop_signals
-from ..daemon.lock import daemon_is_running
-from ..daemon.loop import run_loop
+from ..daemon.process.lock import daemon_is_running
+from ..daemon.process.loop import run_loop
 from ..dsp import CraftiError
 from .output import warn
 

@@ -7,7 +7,7 @@ from typing import Any
 from ..config import Config
 from ..dsp import CraftiError, InputError
 from .mqtt import Message, MqttLink, find_broker
-from .records import NewerSchemaError, decode, topic
+from .records.messages import NewerSchemaError, decode, topic
 
 
 async def read_health(config: Config, within_s: float) -> dict[str, Any]:

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..dsp import InputError
 from .journal import JournalReader
-from .records import Entry, Fields, series_of
-from .runs import Run
-from .trends import Trends
+from .records.messages import Entry, Fields, series_of
+from .records.runs import Run
+from .records.trends import Trends
 
 
 class Logbook:

@@ -19,12 +19,12 @@ from ..config.digitizer import build_digitizer
 from ..config.gauge import build_gauges
 from ..dsp import InputError
 from .alarms.monitor import Monitor
-from .lock import sole_owner
 from .pipeline import Pipeline
+from .process.lock import sole_owner
+from .process.systemd import keep_alive
 from .recorder import Recorder
 from .safety import Safety
 from .status import StatusReporter
-from .systemd import keep_alive
 
 log = logging.getLogger(__name__)
 

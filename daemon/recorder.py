@@ -17,13 +17,13 @@ from ..dsp import CraftiError, InputError
 from .alarms.board import AlarmBoard
 from .journal import JournalReader
 from .journal.writer import QUEUE_LIMIT, JournalWriter
-from .lock import sole_owner
 from .logbook import Logbook
 from .mqtt import Message, MqttLink
 from .mqtt.embedded import EmbeddedBroker
 from .mqtt.link import OUTBOX_LIMIT, Handler
 from .mqtt.replay import Replayer
-from .records import (
+from .process.lock import sole_owner
+from .records.messages import (
     MAX_TIME_NS,
     SCHEMA,
     Entry,
@@ -33,7 +33,7 @@ from .records import (
     topic,
     unjournaled_payload,
 )
-from .runs import Run
+from .records.runs import Run
 
 log = logging.getLogger(__name__)
 

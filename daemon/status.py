@@ -9,7 +9,7 @@ from typing import Any
 from ..config import Config
 from .pipeline import Pipeline
 from .recorder import Recorder
-from .records import format_time
+from .records.messages import format_time
 from .safety import Safety
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from flask import Flask, Response, request
 
 from ..config import Config
 from ..daemon.journal.export import RunTable
-from ..daemon.runs import Run
+from ..daemon.records.runs import Run
 from ..dsp import CraftiError
 from ..firmware_interfaces.files import csv_lines
 from .feed import Feed

@@ -10,7 +10,7 @@ from typing import Self
 
 from ..config.mqtt import MqttConfig
 from ..daemon.mqtt import Message, MqttLink
-from ..daemon.records import NewerSchemaError, decode, topic
+from ..daemon.records.messages import NewerSchemaError, decode, topic
 from ..dsp import CraftiError
 from .history import History
 from .instrument import KINDS, Instrument, Now, Snapshot

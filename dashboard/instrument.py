@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..daemon.records import Fields, parse_time
-from ..daemon.runs import Run
-from ..daemon.trends import FOLLOWED, Series, finite, series_of, span_of
+from ..daemon.records.messages import Fields, parse_time
+from ..daemon.records.runs import Run
+from ..daemon.records.trends import FOLLOWED, Series, finite, series_of, span_of
 from .timeline import MOST_SERIES, Timeline, Trend
 
 FINDINGS = ("shape", "populations", "energy_limit")

@@ -13,7 +13,7 @@ from waitress.server import create_server
 
 from ..config import Config
 from ..daemon.mqtt import find_broker
-from ..daemon.systemd import notify, watchdog_interval_s
+from ..daemon.process.systemd import notify, watchdog_interval_s
 from ..dsp import CraftiError
 from .app import build_app
 from .background import Background

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..daemon.trends import Series, Span
+from ..daemon.records.trends import Series, Span
 
 MOST_SPANS = 500
 MOST_SERIES = 40

@@ -5,9 +5,9 @@ import re
 from datetime import datetime, tzinfo
 
 from ..analysis.reports import plus_minus
-from ..daemon.records import Fields, parse_time
-from ..daemon.runs import Run
-from ..daemon.trends import Series, finite
+from ..daemon.records.messages import Fields, parse_time
+from ..daemon.records.runs import Run
+from ..daemon.records.trends import Series, finite
 from .viewer import PASCALS
 
 UNKNOWN = "–"

@@ -22,7 +22,7 @@ def bridge(
 ) -> None:
     """Carry every record from MQTT into InfluxDB, until stopped."""
     from ...config.bridge import load_bridge_config
-    from ...daemon.loop import run_until_stopped
+    from ...daemon.process.loop import run_until_stopped
 
     settings = load_bridge_config(config)
 

@@ -24,7 +24,7 @@ def check(
     from ...config.bridge import BridgeConfig
     from ...config.load import load_table
     from ...daemon.checkup import Finding, Result, check_everything
-    from ...daemon.loop import run_loop
+    from ...daemon.process.loop import run_loop
 
     def model(keys: set[str]) -> type[Config] | type[BridgeConfig]:
         only_a_bridge = "influxdb" in keys and keys <= set(BridgeConfig.model_fields)

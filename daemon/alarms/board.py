@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable
 
-from ..records import Fields
+from ..records.messages import Fields
 
 log = logging.getLogger(__name__)
 

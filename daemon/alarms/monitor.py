@@ -10,7 +10,7 @@ from ...config import Config
 from ...config.alarms import Ceiling
 from ...dsp import CraftiError
 from ..recorder import Recorder
-from ..records import Fields
+from ..records.messages import Fields
 from .levels import Hold, calls_for_change
 from .signs import Baselines, GaugeRatio, IonSignals, Pressures, ReferenceIons, Sign, Transients
 from .webhook import Webhook

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ...config import Config
 from ...config.alarms import Ceiling, Floor
-from ..records import EXCITATION_KEYS, Fields
-from ..trends import finite
+from ..records.messages import EXCITATION_KEYS, Fields
+from ..records.trends import finite
 
 _RECENT_SHOTS = 20
 _FEWEST_SHOTS = 5

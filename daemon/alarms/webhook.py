@@ -8,7 +8,7 @@ from collections.abc import Callable
 import httpx
 
 from ...firmware_interfaces.backoff import Backoff
-from ..records import SCHEMA, Fields, encode, format_time
+from ..records.messages import SCHEMA, Fields, encode, format_time
 
 _QUEUE_LIMIT = 200
 _FAILURES_BEFORE_ALARM = 3

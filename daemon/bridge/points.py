@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...dsp import InputError
-from ..records import (
+from ..records.messages import (
     Fields,
     decode,
     format_time,

@@ -15,8 +15,8 @@ from ...firmware_interfaces.backoff import Backoff
 from ...firmware_interfaces.worker import Worker
 from ..mqtt import Message, MqttLink, find_broker
 from ..mqtt.replay import count_in
-from ..records import SCHEMA, Fields, decode, encode, topic
-from ..systemd import keep_alive
+from ..process.systemd import keep_alive
+from ..records.messages import SCHEMA, Fields, decode, encode, topic
 from .database import Database, Outcome, Trouble
 from .points import point_of
 from .progress import Progress

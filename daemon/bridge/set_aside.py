@@ -4,7 +4,7 @@ import logging
 import time
 from pathlib import Path
 
-from ..records import SCHEMA, encode, format_time
+from ..records.messages import SCHEMA, encode, format_time
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from collections.abc import Awaitable
 
 from ...config import Config
 from ...config.bridge import BridgeConfig
-from ..lock import daemon_is_running
+from ..process.lock import daemon_is_running
 from . import devices, servers, setup
 from .findings import Finding, Verdict, finding
 

@@ -6,7 +6,7 @@ import re
 from ...config.influxdb import InfluxConfig
 from ...config.mqtt import MqttConfig
 from ..mqtt import MqttLink
-from ..records import topic
+from ..records.messages import topic
 from .findings import Result, Verdict
 
 # 2.x and 3.x may refuse an empty write, but only once they have accepted the token and the bucket.

@@ -9,9 +9,9 @@ from typing import Any
 
 from ...config import Config
 from ...dsp import CraftiError, InputError
-from ..loop import run_loop
 from ..mqtt import Message, MqttLink
-from ..records import decode, topic
+from ..process.loop import run_loop
+from ..records.messages import decode, topic
 from .access import ACCESS_FILE, Access, read_access
 from .desk import REPEATED
 from .signing import MAX_COMMAND_BYTES, Answer, Command, ForgedError, Signer

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 from ...dsp import CraftiError, InputError
 from ..mqtt import Message
 from ..recorder import Recorder
-from ..records import topic
+from ..records.messages import topic
 from .signing import Answer, Command, ForgedError, Signer
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ...dsp import InputError
-from ..records import SCHEMA, decode, encode, format_time, parse_time
+from ..records.messages import SCHEMA, decode, encode, format_time, parse_time
 
 MAX_COMMAND_BYTES = 65_536
 

@@ -10,8 +10,8 @@ from ...config.valve import ValveWiring, build_valve
 from ..interlock.keeper import ValveKeeper
 from ..interlock.latch import CLOSE_REQUEST_FILE, read_latch, write_latch
 from ..interlock.thread import disconnect_all, in_background
-from ..lock import daemon_is_running, sole_owner
-from ..loop import run_loop
+from ..process.lock import daemon_is_running, sole_owner
+from ..process.loop import run_loop
 from .access import read_access
 from .client import ask, send_command
 from .signing import Answer

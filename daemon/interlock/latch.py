@@ -8,7 +8,7 @@ from pathlib import Path
 from time import time_ns
 
 from ...firmware_interfaces.files import atomic_write
-from ..records import format_time, parse_time
+from ..records.messages import format_time, parse_time
 from .hazards import Cause
 from .state import Trip
 

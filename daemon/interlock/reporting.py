@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from ..recorder import Recorder
-from ..records import format_time
+from ..records.messages import format_time
 from .guard import Guard
 from .hazards import CLOSE_BY_HAND
 from .state import Pulse

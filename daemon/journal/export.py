@@ -5,9 +5,9 @@ from itertools import takewhile
 from typing import Any, Protocol
 
 from ...dsp import InputError
-from ..records import Record
-from ..runs import Run
-from ..trends import LEVELS
+from ..records.messages import Record
+from ..records.runs import Run
+from ..records.trends import LEVELS
 from .reader import JournalReader
 
 _FIRST_COLUMNS = ("time", "kind", "ion", "source")

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ...dsp import CraftiError
-from ..records import Record, storable
-from ..runs import Run
+from ..records.messages import Record, storable
+from ..records.runs import Run
 from .layout import FILE_NAME, damaged, is_laid_out
 
 _PAGE = 2000

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..records import Entry, payload_of, series_of, spelled, storable, tags_of
+from ..records.messages import Entry, payload_of, series_of, spelled, storable, tags_of
 from .layout import FILE_NAME, damaged, is_laid_out, lay_out
 
 _PRUNED_AT_ONCE = 500

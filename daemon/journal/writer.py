@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...config.journal import JournalConfig
-from ..records import Entry
+from ..records.messages import Entry
 from .layout import FILE_NAME
 from .store import Position, Store
 

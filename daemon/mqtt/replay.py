@@ -14,7 +14,7 @@ from typing import Any
 from ...dsp import CraftiError, InputError
 from ..journal.reader import JournalReader
 from ..journal.writer import JournalWriter
-from ..records import SCHEMA, decode
+from ..records.messages import SCHEMA, decode
 from .connection import Message
 
 log = logging.getLogger(__name__)

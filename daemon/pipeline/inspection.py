@@ -12,7 +12,7 @@ from ...dsp.lines import Line
 from ...dsp.physics import Excitation
 from ...firmware_interfaces.worker import Worker
 from ..recorder import Recorder
-from ..records import Fields
+from ..records.messages import Fields
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from ...firmware_interfaces.transients import Rejected
 from ..archive import Archive
 from ..readings import PressureReading
 from ..recorder import Recorder
-from ..records import format_time
+from ..records.messages import format_time
 from ..safety import Safety
 from .circumstances import SETTLING, Circumstance, Circumstances
 from .counts import Counts, Latency

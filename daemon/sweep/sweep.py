@@ -10,7 +10,7 @@ from ...config.valve import ValveConfig
 from ...dsp import CraftiError
 from ..interlock import Interlock
 from ..interlock.hazards import CLOSE_BY_HAND, in_torr
-from ..records import Fields
+from ..records.messages import Fields
 from .manual import ManualRegulator
 from .pace import Outcome, Pace, SweepEndedError
 from .planner import SAME_LEVEL, Costs, ladder, missing_level, most_informative

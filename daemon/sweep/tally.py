@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..records import Fields
+from ..records.messages import Fields
 from .planner import Level
 
 _SPOILED = {"weak", "clipped", "not_decaying", "no_pressure", "pressure_changing", "settling"}

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
-from ...daemon.records import Fields
-from ...daemon.runs import Run
-from ...daemon.trends import Series, finite
+from ...daemon.records.messages import Fields
+from ...daemon.records.runs import Run
+from ...daemon.records.trends import Series, finite
 from .. import words
 from .style import Figure, Style, Trace, as_text, hover
 

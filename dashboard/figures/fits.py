@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...daemon.records import Fields
-from ...daemon.trends import finite
+from ...daemon.records.messages import Fields
+from ...daemon.records.trends import finite
 from ..words import power_of_ten
 from .style import Figure, Style, Trace, as_text, hover
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...daemon.records import Fields
+from ...daemon.records.messages import Fields
 from .style import Figure, Style, Trace, as_text, hover, translucent
 
 _MOST_LINES = 6

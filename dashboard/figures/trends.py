@@ -5,7 +5,7 @@ from itertools import pairwise
 from statistics import median
 from typing import Any
 
-from ...daemon.trends import Series, Span
+from ...daemon.records.trends import Series, Span
 from ..timeline import Trend
 from ..viewer import PASCALS
 from ..words import series_label

@@ -9,9 +9,9 @@ from typing import TypeVar
 from ...config.influxdb import InfluxConfig
 from ...daemon.journal import JournalReader
 from ...daemon.journal.export import RunTable
-from ...daemon.records import Fields
-from ...daemon.runs import Run
-from ...daemon.trends import FOLLOWED
+from ...daemon.records.messages import Fields
+from ...daemon.records.runs import Run
+from ...daemon.records.trends import FOLLOWED
 from ...dsp import CraftiError
 from ..instrument import FINDINGS, Earlier
 from ..timeline import Trend

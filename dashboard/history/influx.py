@@ -10,8 +10,8 @@ import httpx
 
 from ...config.influxdb import InfluxConfig
 from ...daemon.bridge.points import payload_of_row
-from ...daemon.records import MAX_TIME_NS, Record, parse_time, tag_text, tags_of
-from ...daemon.runs import Run
+from ...daemon.records.messages import MAX_TIME_NS, Record, parse_time, tag_text, tags_of
+from ...daemon.records.runs import Run
 from ...dsp import CraftiError
 from .reader import extent_of
 

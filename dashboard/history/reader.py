@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterator
 from typing import Protocol
 
-from ...daemon.records import Record, parse_time
-from ...daemon.runs import Run
-from ...daemon.trends import FOLLOWED, LEVELS, Series, Span, span_of
+from ...daemon.records.messages import Record, parse_time
+from ...daemon.records.runs import Run
+from ...daemon.records.trends import FOLLOWED, LEVELS, Series, Span, span_of
 from ..timeline import Timeline, Trend
 
 # A level is used if it cuts the stretch of time into no more parts than this.

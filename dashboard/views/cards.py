@@ -6,8 +6,8 @@ from dash import html
 
 from ...analysis.flags import explain, label
 from ...analysis.reports import plus_minus
-from ...daemon.records import Fields
-from ...daemon.trends import finite
+from ...daemon.records.messages import Fields
+from ...daemon.records.trends import finite
 from .. import words
 from ..figures.style import Style
 from .parts import Element, attributes, chip, hint

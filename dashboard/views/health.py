@@ -3,8 +3,8 @@
 from dash import html
 
 from ...config import Config
-from ...daemon.records import Fields, parse_time
-from ...daemon.trends import finite
+from ...daemon.records.messages import Fields, parse_time
+from ...daemon.records.trends import finite
 from .. import words
 from .frame import presence_chip
 from .parts import (

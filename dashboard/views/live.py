@@ -3,7 +3,7 @@
 from dash import html
 
 from ...analysis.flags import label
-from ...daemon.trends import finite
+from ...daemon.records.trends import finite
 from .. import words
 from ..figures import fits, transient, trends
 from ..figures.style import Figure

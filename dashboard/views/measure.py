@@ -3,8 +3,8 @@
 from dash import dcc, html
 
 from ...config import Config
-from ...daemon.records import Fields
-from ...daemon.trends import finite
+from ...daemon.records.messages import Fields
+from ...daemon.records.trends import finite
 from .. import words
 from ..figures import fits, trends
 from . import naming

@@ -2,7 +2,7 @@
 
 from dash import dcc, html
 
-from ...daemon.runs import Run
+from ...daemon.records.runs import Run
 from .. import words
 from .parts import Element, Parts, attributes, field
 

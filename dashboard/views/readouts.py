@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dash import html
 
 from ...analysis.reports import plus_minus
-from ...daemon.records import Fields, parse_time
-from ...daemon.trends import Series, finite
+from ...daemon.records.messages import Fields, parse_time
+from ...daemon.records.trends import Series, finite
 from .. import words
 from ..instrument import Reading
 from . import cards

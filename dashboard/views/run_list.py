@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dash import html
 
 from ...analysis import flags
-from ...daemon.records import Fields
-from ...daemon.runs import Run
+from ...daemon.records.messages import Fields
+from ...daemon.records.runs import Run
 from .. import words
 from ..history import RunList
 from .cards import grouped

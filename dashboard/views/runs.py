@@ -8,8 +8,8 @@ from urllib.parse import urlencode
 from dash import html
 
 from ...config import Config
-from ...daemon.records import Fields, parse_time
-from ...daemon.runs import Run
+from ...daemon.records.messages import Fields, parse_time
+from ...daemon.records.runs import Run
 from .. import words
 from ..figures import comparison, fits, trends
 from ..figures.style import Figure, Style

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from crafti.cli.app import build_app
 from crafti.daemon.checkup import devices
 from crafti.daemon.interlock.latch import LATCH_FILE
-from crafti.daemon.lock import sole_owner
+from crafti.daemon.process.lock import sole_owner
 from crafti.firmware_interfaces.simulator import (
     TORR,
     SocketServer,

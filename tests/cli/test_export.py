@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 
 from crafti.cli.app import build_app
 from crafti.daemon.journal.store import Store
-from crafti.daemon.records import Entry
-from crafti.daemon.runs import Run
+from crafti.daemon.records.messages import Entry
+from crafti.daemon.records.runs import Run
 from crafti.dsp import InputError
 
 T0 = 1_700_000_000 * 10**9

@@ -222,8 +222,8 @@ async def test_the_watchdog_is_fed_only_while_the_fit_moves(tmp_path, monkeypatc
         stuck.set()
         freed.wait(60)
 
-    monkeypatch.setattr("crafti.daemon.systemd.notify", told.append)
-    monkeypatch.setattr("crafti.daemon.systemd.watchdog_interval_s", lambda: 0.01)
+    monkeypatch.setattr("crafti.daemon.process.systemd.notify", told.append)
+    monkeypatch.setattr("crafti.daemon.process.systemd.watchdog_interval_s", lambda: 0.01)
     with Rig(tmp_path) as rig:
         async with rig.daemon() as daemon:
             await eventually(lambda: "WATCHDOG=1" in told)

@@ -13,7 +13,7 @@ from crafti.daemon.commands import close_valve, read_access, reset_interlock, se
 from crafti.daemon.commands.client import connected
 from crafti.daemon.commands.signing import Command, Signer
 from crafti.daemon.interlock import latch
-from crafti.daemon.lock import sole_owner
+from crafti.daemon.process.lock import sole_owner
 from crafti.daemon.recorder import Recorder
 from crafti.daemon.safety import Safety
 from crafti.dsp import CraftiError

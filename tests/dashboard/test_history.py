@@ -9,7 +9,7 @@ import pytest
 
 from crafti.config.influxdb import InfluxConfig
 from crafti.daemon.journal import JournalReader
-from crafti.daemon.trends import Series
+from crafti.daemon.records.trends import Series
 from crafti.dashboard.history import History, influx
 from crafti.dashboard.history.reader import read_trend
 from crafti.dsp import CraftiError

@@ -1,7 +1,7 @@
 import pytest
 
-from crafti.daemon.records import format_time
-from crafti.daemon.trends import span_of
+from crafti.daemon.records.messages import format_time
+from crafti.daemon.records.trends import span_of
 from crafti.dashboard.instrument import Instrument, Now
 from crafti.dashboard.timeline import MOST_SERIES, MOST_SPANS, Timeline
 

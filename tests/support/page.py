@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 
 from crafti.config.load import parse_config
 from crafti.daemon.mqtt import Message
-from crafti.daemon.records import encode, format_time, topic
+from crafti.daemon.records.messages import encode, format_time, topic
 from crafti.dashboard.app import build_app
 from crafti.dashboard.background import Background
 from crafti.dashboard.feed import Feed

@@ -9,7 +9,7 @@ from crafti.config.influxdb import InfluxConfig
 from crafti.daemon.bridge.database import Database
 from crafti.daemon.bridge.points import payload_of_row, point_of
 from crafti.daemon.bridge.routes import line_of
-from crafti.daemon.records import format_time
+from crafti.daemon.records.messages import format_time
 from crafti.dsp import InputError
 from tests.support.servers import InfluxDB
 

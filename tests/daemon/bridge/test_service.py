@@ -10,7 +10,7 @@ import pytest
 from crafti.config.journal import JournalConfig
 from crafti.daemon.bridge import service
 from crafti.daemon.journal.store import Store
-from crafti.daemon.records import Entry
+from crafti.daemon.records.messages import Entry
 from tests.support.delivery import all_confirmed, bridging, journaled_seqs, recording, stored_seqs
 from tests.support.listening import listening
 from tests.support.servers import InfluxDB, Mosquitto

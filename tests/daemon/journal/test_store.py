@@ -7,7 +7,7 @@ import pytest
 
 from crafti.daemon.journal import JournalReader
 from crafti.daemon.journal.store import Store
-from crafti.daemon.records import Entry, parse_time
+from crafti.daemon.records.messages import Entry, parse_time
 from crafti.dsp import InputError
 
 T0 = 1_700_000_000 * 10**9

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
-from ..dsp import InputError
+from ...dsp import InputError
 
 Fields = Mapping[str, Any]
 

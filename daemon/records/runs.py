@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from dataclasses import fields as members
 from typing import Any
 
-from .records import Fields, format_time
+from .messages import Fields, format_time
 
 
 @dataclass(frozen=True)

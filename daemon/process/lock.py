@@ -6,7 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ..dsp import CraftiError, InputError
+from ...dsp import CraftiError, InputError
 
 _FILE_NAME = "daemon.lock"
 

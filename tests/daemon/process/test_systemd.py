@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from crafti.daemon.systemd import keep_alive, notify, watchdog_interval_s
+from crafti.daemon.process.systemd import keep_alive, notify, watchdog_interval_s
 from tests.support.delivery import in_background
 from tests.support.waiting import eventually
 

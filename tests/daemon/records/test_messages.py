@@ -5,7 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crafti.daemon.records import MAX_TIME_NS, decode, encode, format_time, parse_time, tags_of
+from crafti.daemon.records.messages import (
+    MAX_TIME_NS,
+    decode,
+    encode,
+    format_time,
+    parse_time,
+    tags_of,
+)
 from crafti.dsp import InputError
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from crafti.daemon.trends import LEVELS, Trends, span_of
+from crafti.daemon.records.trends import LEVELS, Trends, span_of
 
 START = 1_800_000_000 * 10**9  # a whole number of every level's width
 

@@ -1,0 +1,1 @@
+"""What a record, a run and a trend are."""
