@@ -22,7 +22,7 @@ from .alarms.monitor import Monitor
 from .pipeline import Pipeline
 from .process.lock import sole_owner
 from .process.systemd import keep_alive
-from .recorder import Recorder
+from .recording.recorder import Recorder
 from .safety import Safety
 from .status import StatusReporter
 

@@ -22,7 +22,7 @@ from .interlock.guard import Guard
 from .interlock.reporting import Reporter, interlock_status, valve_status
 from .interlock.signals import hearing_stop_signals
 from .interlock.thread import disconnect_all, in_background
-from .recorder import Recorder
+from .recording.recorder import Recorder
 from .records.messages import Fields
 from .sweep import Conditions, Timeline
 from .sweep.runner import SweepRunner

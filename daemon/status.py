@@ -8,7 +8,7 @@ from typing import Any
 
 from ..config import Config
 from .pipeline import Pipeline
-from .recorder import Recorder
+from .recording.recorder import Recorder
 from .records.messages import format_time
 from .safety import Safety
 

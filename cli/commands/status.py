@@ -22,7 +22,7 @@ def status(
 ) -> None:
     """Show how the daemon is doing. Exit status 0 if it runs with no alarm, else 1."""
     from ...config import load_config
-    from ...daemon.health import read_health
+    from ...daemon.checkup.health import read_health
     from ...daemon.process.loop import run_loop
 
     state = run_loop(read_health(load_config(config), timeout))

@@ -9,7 +9,7 @@ from contextlib import suppress
 from ...config import Config
 from ...config.alarms import Ceiling
 from ...dsp import CraftiError
-from ..recorder import Recorder
+from ..recording.recorder import Recorder
 from ..records.messages import Fields
 from .levels import Hold, calls_for_change
 from .signs import Baselines, GaugeRatio, IonSignals, Pressures, ReferenceIons, Sign, Transients

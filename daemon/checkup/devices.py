@@ -10,8 +10,8 @@ from ...config.gauge import GaugeConfig, build_gauges, cell_pressure
 from ...config.valve import ValveConfig, build_valve
 from ...firmware_interfaces.devices import DeviceError, Gauge, GaugeReading, GaugeState
 from ...firmware_interfaces.gauges import PASCALS
-from ..health import read_health
 from .findings import Result, Verdict
+from .health import read_health
 
 _CURES = {
     GaugeState.OFF: "the gauge is off or starting: switch it on",

@@ -8,7 +8,7 @@ from ...config import Config
 from ...config.quantities import Table
 from ...dsp import CraftiError, InputError
 from ..interlock.guard import Guard
-from ..recorder import Recorder
+from ..recording.recorder import Recorder
 from ..sweep.runner import SweepRunner
 from .arguments import Annotation, NoArguments, RunText, SweepRequest, parsed
 from .signing import Answer, Command

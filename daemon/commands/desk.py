@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 
 from ...dsp import CraftiError, InputError
 from ..mqtt import Message
-from ..recorder import Recorder
+from ..recording.recorder import Recorder
 from ..records.messages import topic
 from .signing import Answer, Command, ForgedError, Signer
 

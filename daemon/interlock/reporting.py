@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from ..recorder import Recorder
+from ..recording.recorder import Recorder
 from ..records.messages import format_time
 from .guard import Guard
 from .hazards import CLOSE_BY_HAND

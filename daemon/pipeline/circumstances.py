@@ -18,8 +18,8 @@ from ...firmware_interfaces.gauges import PASCALS
 from ...firmware_interfaces.transients import TransientHeader
 from .. import sweep
 from ..journal import JournalReader
-from ..readings import PressureReading
 from .pairing import NO_PRESSURE, Pairing, PressureHistory, Sample
+from .readings import PressureReading
 
 log = logging.getLogger(__name__)
 

@@ -17,7 +17,7 @@ from ...config import Config
 from ...config.experiment import Experiment
 from ...dsp import CraftiError
 from ...dsp.lines import Line
-from ..recorder import Recorder
+from ..recording.recorder import Recorder
 from .throttle import Throttle
 
 log = logging.getLogger(__name__)

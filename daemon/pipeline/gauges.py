@@ -11,7 +11,7 @@ from ...config.gauge import GaugeConfig, cell_pressure
 from ...dsp import CraftiError
 from ...dsp.physics import number_density
 from ...firmware_interfaces.devices import DeviceError, Gauge, GaugeReading, GaugeState
-from ..readings import SILENT, PressureReading
+from .readings import SILENT, PressureReading
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from ...config import Config
 from ...dsp.lines import Line
 from ...dsp.physics import Excitation
 from ...firmware_interfaces.worker import Worker
-from ..recorder import Recorder
+from ..recording.recorder import Recorder
 from ..records.messages import Fields
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..readings import PressureReading
+from .readings import PressureReading
 
 NO_PRESSURE = "no_pressure"
 PRESSURE_CHANGING = "pressure_changing"

@@ -12,11 +12,10 @@ from ...analysis.series import Calibrations
 from ...config import Config
 from ...firmware_interfaces.devices import Digitizer
 from ...firmware_interfaces.transients import Rejected
-from ..archive import Archive
-from ..readings import PressureReading
-from ..recorder import Recorder
+from ..recording.recorder import Recorder
 from ..records.messages import format_time
 from ..safety import Safety
+from .archive import Archive
 from .circumstances import SETTLING, Circumstance, Circumstances
 from .counts import Counts, Latency
 from .estimates import Estimates
@@ -24,6 +23,7 @@ from .fitter import MOST_SHOTS, Fitter, Shot
 from .gauges import GaugePoller
 from .inspection import Inspection
 from .intake import Intake
+from .readings import PressureReading
 from .throttle import Throttle
 from .trace import line_trace
 

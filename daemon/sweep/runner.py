@@ -8,7 +8,7 @@ from ...config import Config
 from ...config.sweep import SweepConfig
 from ...dsp import CraftiError, InputError
 from ..interlock import Interlock
-from ..recorder import Recorder
+from ..recording.recorder import Recorder
 from .sweep import Sweep
 from .timeline import Timeline
 

@@ -14,7 +14,7 @@ from crafti.daemon.commands.client import connected
 from crafti.daemon.commands.signing import Command, Signer
 from crafti.daemon.interlock import latch
 from crafti.daemon.process.lock import sole_owner
-from crafti.daemon.recorder import Recorder
+from crafti.daemon.recording.recorder import Recorder
 from crafti.daemon.safety import Safety
 from crafti.dsp import CraftiError
 from crafti.firmware_interfaces.simulator import TORR

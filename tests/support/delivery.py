@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from crafti.config.influxdb import InfluxConfig
 from crafti.config.mqtt import MqttConfig
 from crafti.daemon.bridge.service import Bridge
-from crafti.daemon.recorder import Recorder
+from crafti.daemon.recording.recorder import Recorder
 
 from .waiting import eventually
 

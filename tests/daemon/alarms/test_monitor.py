@@ -10,7 +10,7 @@ import pytest
 from crafti.config.load import parse_config
 from crafti.config.mqtt import MqttConfig
 from crafti.daemon.alarms.monitor import Monitor
-from crafti.daemon.recorder import Recorder
+from crafti.daemon.recording.recorder import Recorder
 from crafti.dsp import InputError
 from tests.support.delivery import in_background
 from tests.support.listening import listening

@@ -7,7 +7,7 @@ from crafti.config import load_config
 from crafti.daemon import sweep
 from crafti.daemon.journal import JournalReader
 from crafti.daemon.pipeline.circumstances import Circumstances
-from crafti.daemon.readings import PressureReading
+from crafti.daemon.pipeline.readings import PressureReading
 from crafti.firmware_interfaces.transients import TransientHeader
 
 EXAMPLE = Path(__file__).parents[2] / "config" / "example.toml"

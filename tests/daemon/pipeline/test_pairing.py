@@ -4,7 +4,7 @@ import time
 import pytest
 
 from crafti.daemon.pipeline.pairing import PressureHistory, Sample, pressure_at
-from crafti.daemon.readings import PressureReading
+from crafti.daemon.pipeline.readings import PressureReading
 
 MS = 1_000_000
 GAP = 2000 * MS

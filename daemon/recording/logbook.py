@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from ..dsp import InputError
-from .journal import JournalReader
-from .records.messages import Entry, Fields, series_of
-from .records.runs import Run
-from .records.trends import Trends
+from ...dsp import InputError
+from ..journal import JournalReader
+from ..records.messages import Entry, Fields, series_of
+from ..records.runs import Run
+from ..records.trends import Trends
 
 
 class Logbook:

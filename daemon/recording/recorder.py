@@ -11,19 +11,17 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
 
-from ..config.journal import JournalConfig
-from ..config.mqtt import MqttConfig
-from ..dsp import CraftiError, InputError
-from .alarms.board import AlarmBoard
-from .journal import JournalReader
-from .journal.writer import QUEUE_LIMIT, JournalWriter
-from .logbook import Logbook
-from .mqtt import Message, MqttLink
-from .mqtt.embedded import EmbeddedBroker
-from .mqtt.link import OUTBOX_LIMIT, Handler
-from .mqtt.replay import Replayer
-from .process.lock import sole_owner
-from .records.messages import (
+from ...config.journal import JournalConfig
+from ...config.mqtt import MqttConfig
+from ...dsp import CraftiError, InputError
+from ..journal import JournalReader
+from ..journal.writer import QUEUE_LIMIT, JournalWriter
+from ..mqtt import Message, MqttLink
+from ..mqtt.embedded import EmbeddedBroker
+from ..mqtt.link import OUTBOX_LIMIT, Handler
+from ..mqtt.replay import Replayer
+from ..process.lock import sole_owner
+from ..records.messages import (
     MAX_TIME_NS,
     SCHEMA,
     Entry,
@@ -33,7 +31,9 @@ from .records.messages import (
     topic,
     unjournaled_payload,
 )
-from .records.runs import Run
+from ..records.runs import Run
+from .alarm_board import AlarmBoard
+from .logbook import Logbook
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from ..config.archive import ArchiveConfig
-from ..firmware_interfaces.files import atomic_write, csv_lines, save_transient
-from ..firmware_interfaces.transients import Chunk, Transient
+from ...config.archive import ArchiveConfig
+from ...firmware_interfaces.files import atomic_write, csv_lines, save_transient
+from ...firmware_interfaces.transients import Chunk, Transient
 
 _TABLES = ("series.csv", "pulses.csv")
 _SAVED = re.compile(r"\d{10}\.transient")

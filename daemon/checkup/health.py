@@ -4,10 +4,10 @@ import asyncio
 from contextlib import suppress
 from typing import Any
 
-from ..config import Config
-from ..dsp import CraftiError, InputError
-from .mqtt import Message, MqttLink, find_broker
-from .records.messages import NewerSchemaError, decode, topic
+from ...config import Config
+from ...dsp import CraftiError, InputError
+from ..mqtt import Message, MqttLink, find_broker
+from ..records.messages import NewerSchemaError, decode, topic
 
 
 async def read_health(config: Config, within_s: float) -> dict[str, Any]:

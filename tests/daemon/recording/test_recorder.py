@@ -10,7 +10,7 @@ from crafti.config.journal import JournalConfig
 from crafti.daemon.journal import JournalReader, writer
 from crafti.daemon.journal.store import Store
 from crafti.daemon.process.lock import daemon_is_running
-from crafti.daemon.recorder import Recorder
+from crafti.daemon.recording.recorder import Recorder
 from crafti.daemon.records.messages import Entry
 from crafti.dsp import CraftiError, InputError
 from tests.support.delivery import recording

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from crafti.config.archive import ArchiveConfig
-from crafti.daemon.archive import Archive
+from crafti.daemon.pipeline.archive import Archive
 from crafti.firmware_interfaces.files import read_table, read_transients
 from crafti.firmware_interfaces.transients import Chunk, TransientHeader
 from tests.support.transient_files import RATE, decay

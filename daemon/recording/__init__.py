@@ -1,0 +1,1 @@
+"""Where every result goes: the recorder, the current run and the active alarms."""
