@@ -17,8 +17,9 @@ import numba
 import numpy as np
 
 from benchmarks import peers, records
-from crafti.dsp.lines import LineEstimator, fit_transient, reduction
-from crafti.dsp.lines.block_sums import sum_blocks
+from crafti.dsp.lines import LineEstimator, fit_transient
+from crafti.dsp.lines.reducing import reduction
+from crafti.dsp.lines.reducing.block_sums import sum_blocks
 
 WANTED = {records.ICR: 40, records.ELIT: 60, records.HIGH_FIELD: 60}
 BASELINE, TRACKING = "FFT + curve_fit", "crafti"

@@ -9,15 +9,15 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Reals, Samples
 from ..errors import InputError
-from .arrays import Reals, Samples
-from .census import Census
-from .finding import Survey
-from .following import Follower
-from .record import HEAD_LENGTH, Record, as_samples
+from .finding.peaks import Survey
+from .fitting.verdict import absent
+from .reducing.record import HEAD_LENGTH, Record, as_samples
 from .results import Line, LineFlag, Target
-from .tracking import Track
-from .verdict import absent
+from .tracking.census import Census
+from .tracking.following import Follower
+from .tracking.tracker import Track
 
 Method = Literal["time_domain", "lorentzian"]
 Limits = tuple[float, float] | None
@@ -100,7 +100,7 @@ class LineEstimator:
         else:
             lines = (self._census or Census(record, self._surveyed())).lines()
         if self._method == "lorentzian":
-            from .lorentzian import lorentzian_widths
+            from .fitting.lorentzian import lorentzian_widths
 
             lines = lorentzian_widths(lines, record.head, record.rate_hz)
         record.release()

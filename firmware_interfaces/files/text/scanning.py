@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ....dsp.lines.compiling import kernel
+from ....dsp.compiling import kernel
 
 Bytes = NDArray[np.uint8]
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .arrays import Samples, Singles
-from .block_sums import HIGH, LOW
-from .compiling import kernel
-from .record import Record
+from ...arrays import Samples, Singles
+from ...compiling import kernel
+from ..reducing.block_sums import HIGH, LOW
+from ..reducing.record import Record
 from .verdict import Reading
 
 _LOUD_DECAY_TIMES = 2

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Samples
-from .clipping import is_clipped
-from .finding import Survey
-from .model import Tone
-from .record import Record
-from .results import Line
+from ...arrays import Samples
+from ..finding.peaks import Survey
+from ..fitting.clipping import is_clipped
+from ..fitting.model import Tone
+from ..fitting.verdict import DETECTED, Reading, absent, line_of
+from ..reducing.record import Record
+from ..results import Line
 from .settling import settle, settle_on
-from .verdict import DETECTED, Reading, absent, line_of
 
 _DYNAMIC_RANGE = 1000
 _MOST_BANDS = 64

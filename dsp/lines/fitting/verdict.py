@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
+from ..results import Band, Line, LineFlag
 from .bias import decay_bias
 from .freedoms import freedoms
 from .model import Fit
-from .results import Band, Line, LineFlag
 from .search import SIGNIFICANT
 
 # Signal-to-noise ratios: below the first a line is not reported, below the second it is weak.

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from .arrays import Complexes, Indices, Reals
-from .compiling import kernel
-from .grid import Grid
+from ...arrays import Complexes, Indices, Reals
+from ...compiling import kernel
+from ..reducing.grid import Grid
 
 # Noise power is exponentially distributed: below 4 means, its mean is this share of the whole.
 _CLIP, _CLIPPED_MEAN = 4.0, 1 - 4 * math.exp(-4) / (1 - math.exp(-4))

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from crafti.dsp.lines.grid import Grid
-from crafti.dsp.lines.reduction import Mixer
-from crafti.dsp.lines.residuals import scan
+from crafti.dsp.lines.fitting.residuals import scan
+from crafti.dsp.lines.reducing.grid import Grid
+from crafti.dsp.lines.reducing.reduction import Mixer
 
 
 @pytest.mark.parametrize("length", [400, 4112, 4128, 50_000])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Complexes
+from ...arrays import Complexes
 from .model import Fit
 from .solver import DECAY, DELAY, DRIFT, FREQUENCY, IMAG, LAG, RATIO, REAL, WEIGHT
 

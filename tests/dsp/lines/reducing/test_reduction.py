@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from crafti.dsp.lines.grid import Grid
-from crafti.dsp.lines.record import as_samples
-from crafti.dsp.lines.reduction import Mixer
+from crafti.dsp.lines.reducing.grid import Grid
+from crafti.dsp.lines.reducing.record import as_samples
+from crafti.dsp.lines.reducing.reduction import Mixer
 
 RATE, CENTRE = 1e6, 154_700.0
 

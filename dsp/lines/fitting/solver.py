@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from .arrays import Complexes, Indices, Reals
-from .compiling import kernel
+from ...arrays import Complexes, Indices, Reals
+from ...compiling import kernel
 
 # The columns of `slots`. BEND multiplies -t² in the exponent: it is tested for, never fitted.
 REAL, IMAG, DECAY, BEND, FREQUENCY, DELAY, DRIFT, TONE = range(8)

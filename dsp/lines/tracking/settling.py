@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .clusters import read_ion, spread_hz
-from .finding import Peak
-from .grid import SHORTEST_BAND, Grid, plan
-from .model import Model, Tone
-from .record import Record
-from .reduction import LONGEST_BLOCK, Mixer
-from .residuals import spoiled_start
-from .results import Target
-from .verdict import DETECTED, Reading
+from ..finding.peaks import Peak
+from ..fitting.clusters import read_ion, spread_hz
+from ..fitting.model import Model, Tone
+from ..fitting.residuals import spoiled_start
+from ..fitting.verdict import DETECTED, Reading
+from ..reducing.grid import SHORTEST_BAND, Grid, plan
+from ..reducing.record import Record
+from ..reducing.reduction import LONGEST_BLOCK, Mixer
+from ..results import Target
 
 # As shares of the band's width.
 OFF_CENTRE, _SEEDED = 0.1, 0.45

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from ..results import Isotope, Target
 from .model import Fit, Model, Tone
-from .results import Isotope, Target
 from .search import DRIFT_SEEN, complete, explains, with_neighbours
 from .verdict import Reading
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..errors import InputError
-from .arrays import NOT_FINITE, Complexes
+from ...arrays import NOT_FINITE, Complexes
+from ...errors import InputError
 from .reduction import LONGEST_BLOCK, Mixer, join_blocks, triple_boxcar
 
 # The error grows as exp(decay × step), because the filter's run-in takes the strongest signal.

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from crafti.dsp.lines.grid import Grid
-from crafti.dsp.lines.model import Model, Tone
-from crafti.dsp.lines.reduction import Mixer
+from crafti.dsp.lines.fitting.model import Model, Tone
+from crafti.dsp.lines.reducing.grid import Grid
+from crafti.dsp.lines.reducing.reduction import Mixer
 
 RATE, CENTRE = 1e6, 100_000.0
 

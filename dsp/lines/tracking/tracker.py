@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from .arrays import Samples
-from .clusters import spread_hz
-from .finding import Survey
-from .model import Fit, Tone
-from .record import Record
-from .residuals import spoiled_start
-from .results import Target
-from .search import DRIFT_SEEN, FAINTEST_TONE, ROUGHNESS, SIGNIFICANT, told_apart
+from ...arrays import Samples
+from ..finding.peaks import Survey
+from ..fitting.clusters import spread_hz
+from ..fitting.model import Fit, Tone
+from ..fitting.residuals import spoiled_start
+from ..fitting.search import DRIFT_SEEN, FAINTEST_TONE, ROUGHNESS, SIGNIFICANT, told_apart
+from ..fitting.verdict import DETECTED, Reading
+from ..reducing.record import Record
+from ..results import Target
 from .settling import in_place, settle, settle_on
-from .verdict import DETECTED, Reading
 
 # A line outside the band cannot be seen to arrive, so a far-off track is checked this often.
 _SHOTS_BETWEEN_SURVEYS = 32

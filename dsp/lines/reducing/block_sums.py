@@ -13,8 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from .arrays import Samples, Singles
-from .compiling import kernel
+from ...arrays import Samples, Singles
+from ...compiling import kernel
 
 # The columns after the six sums.
 LOW, HIGH, COLUMNS = 6, 7, 8

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from .arrays import Complexes, Reals, Samples, Singles
+from ...arrays import Complexes, Reals, Samples, Singles
+from ...compiling import kernel
 from .block_sums import COLUMNS, sum_blocks
-from .compiling import kernel
 
 # The taps of a longer block would not stay in the first-level cache.
 LONGEST_BLOCK = 1024

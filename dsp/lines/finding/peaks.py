@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ..errors import InputError
-from .arrays import NOT_FINITE, Samples, Singles
-from .compiling import kernel
-from .reduction import Mixer
+from ...arrays import NOT_FINITE, Samples, Singles
+from ...compiling import kernel
+from ...errors import InputError
+from ..reducing.reduction import Mixer
 
 _FLOOR_BINS = 512
 _SHORTEST_WINDOW = 64

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.fft
 from scipy.optimize import OptimizeWarning, curve_fit
 
-from .arrays import Reals, Samples
-from .results import Line, LineFlag
+from ...arrays import Reals, Samples
+from ..results import Line, LineFlag
 from .verdict import absent
 
 _FITTED_WIDTHS = 5

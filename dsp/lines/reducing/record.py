@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from .arrays import Samples
-from .compiling import kernel
+from ...arrays import Samples
+from ...compiling import kernel
+from ...errors import InputError
 from .reduction import LONGEST_BLOCK
 
 HEAD_LENGTH = 1 << 20

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...arrays import Complexes, Reals
+from ..reducing.grid import Grid
+from ..results import Isotope
 from . import residuals
-from .arrays import Complexes, Reals
-from .grid import Grid
-from .results import Isotope
 from .solver import LAG, TONE, WEIGHT, sd_of_sum, solve
 
 # The first two slots of the values: the drift that ions share, and a zero for what has none.

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .arrays import Complexes, Reals
-from .model import Fit
-from .verdict import DETECTED
+from ...arrays import Complexes, Reals
+from ..fitting.model import Fit
+from ..fitting.verdict import DETECTED
 
 # Below this signal-to-noise ratio, turning each shot to match would line up its noise instead.
 _PHASE_KNOWN = 4.0

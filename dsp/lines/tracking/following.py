@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..finding.peaks import Survey
+from ..fitting.clipping import is_clipped
+from ..fitting.clusters import read_ion, spread_hz
+from ..fitting.model import Model, Tone
+from ..fitting.verdict import DETECTED, Reading, absent, line_of
+from ..reducing.record import Record
+from ..results import Line, LineFlag
 from .averaging import Batch
-from .clipping import is_clipped
-from .clusters import read_ion, spread_hz
-from .finding import Survey
-from .model import Model, Tone
-from .record import Record
-from .results import Line, LineFlag
 from .settling import grid_for, in_place
-from .tracking import Track
-from .verdict import DETECTED, Reading, absent, line_of
+from .tracker import Track
 
 
 class Follower:

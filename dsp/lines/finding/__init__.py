@@ -1,0 +1,1 @@
+"""Find lines in a spectrum."""

@@ -1,0 +1,1 @@
+"""Fit a band's tones, and judge the fit."""

@@ -1,0 +1,1 @@
+"""Follow lines from record to record, and average the weak ones."""
