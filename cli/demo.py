@@ -15,8 +15,9 @@ from typing import Any
 
 from ..config import load_config
 from ..daemon.journal import JournalReader
-from ..daemon.main import Daemon, running, side_by_side
+from ..daemon.main import Daemon, running
 from ..daemon.process.lock import sole_owner
+from ..daemon.process.loop import side_by_side
 from ..dsp import InputError
 from ..firmware_interfaces.files import atomic_write
 from ..firmware_interfaces.simulator import (

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from ..analysis.numbers import as_text, digits_of
+
 Row = Mapping[str, Any]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON Lines instead of a table.")]
 _STRICT_JSON = json.JSONEncoder(allow_nan=False)
@@ -47,18 +49,12 @@ def _without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _digits(key: str) -> int:
-    if "_sd" in key or "systematic" in key:
-        return 2
-    return 8 if key in ("frequency_hz", "mz") else 5
-
-
 def _cell(key: str, value: Any) -> str:
     value = _without_nan(value)
     if value is None:
         return "-"
     if isinstance(value, float):
-        return f"{float(f'{value:.{_digits(key)}g}'):.8g}"
+        return as_text(value, digits_of(key))
     text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
     # A name from a file must not move the cursor or break the row.
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -1,18 +1,21 @@
 """What the commands that read a series table share."""
 
-from collections.abc import Iterable, Sequence
-from functools import partial
+import inspect
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..dsp import InputError
-from .exports import Exports, check_output
-from .output import Row, warn
+from .exports import CsvOption, Exports, ReportOption, check_output
+from .output import JsonOption, Row, print_rows, warn
 from .progress import progress
 
 if TYPE_CHECKING:
+    from ..analysis.reports import Report
     from ..analysis.series import Analysis, Observation
     from ..analysis.tables.series import SeriesTable
     from ..config import Config
@@ -37,33 +40,81 @@ SaveOption = Annotated[
 _MOST_WARNINGS = 5
 
 
-def read_shots(
-    table: "SeriesTable", config: "Config", rate: float | None, *, lorentzian: bool, pair_rows: bool
-) -> "list[list[Observation]]":
-    from dataclasses import replace
+@dataclass
+class SeriesJob:
+    """The arguments that these commands share, and the steps from a table to an analysis."""
 
-    from ..analysis.tables.shots import fit_files, gather_shots
-    from ..firmware_interfaces.files import ReadOptions
+    table_path: TableArgument
+    config_path: ConfigOption
+    rate: RateOption = None
+    lorentzian: LorentzianOption = False
+    report: ReportOption = None
+    csv: CsvOption = None
+    as_json: JsonOption = False
 
-    options = config.digitizer.read_options() if config.digitizer else ReadOptions()
-    if rate is not None:
-        options = replace(options, sample_rate_hz=rate)
-    shown = partial(progress, what="Fitting files")
-    fitted = fit_files(table, config, options, lorentzian=lorentzian, progress=shown)
-    gathered = gather_shots(table, fitted, pair_rows=pair_rows)
-    warn_some(gathered.skipped, len(gathered.skipped))
-    if not gathered.shots:
-        raise InputError(
-            f"{table.path}: no row gives a usable decay rate: look at one file with `crafti fit`"
-        )
-    return gathered.shots
+    def __post_init__(self) -> None:
+        self.exports = Exports(self.report, self.csv, [self.table_path, self.config_path])
+        self.facts = {"Table": self.table_path.name, "Config": self.config_path.name}
+
+    def read_table(self, config: "Config", default_ion: str | None = None) -> "SeriesTable":
+        from ..analysis.tables.series import read_series
+
+        table = read_series(self.table_path, config, default_ion)
+        self.exports.spare(table.files)
+        return table
+
+    def read_shots(
+        self, table: "SeriesTable", config: "Config", *, pair_rows: bool
+    ) -> "list[list[Observation]]":
+        from ..analysis.tables.shots import fit_files, gather_shots
+        from ..firmware_interfaces.files import ReadOptions
+
+        options = config.digitizer.read_options() if config.digitizer else ReadOptions()
+        if self.rate is not None:
+            options = replace(options, sample_rate_hz=self.rate)
+        shown = partial(progress, what="Fitting files")
+        fitted = fit_files(table, config, options, lorentzian=self.lorentzian, progress=shown)
+        gathered = gather_shots(table, fitted, pair_rows=pair_rows)
+        warn_some(gathered.skipped, len(gathered.skipped))
+        if not gathered.shots:
+            raise InputError(
+                f"{table.path}: no row gives a usable decay rate: look at one file with "
+                "`crafti fit`"
+            )
+        return gathered.shots
+
+    def take_all(self, analysis: "Analysis", shots: "Sequence[list[Observation]]") -> None:
+        for shot in progress(shots, "Analysing shots"):
+            analysis.take(shot)
+        if problems := analysis.problems:
+            raise InputError(f"{self.config_path}: {problems[0]}")
+
+    def present(
+        self,
+        rows: Sequence[Row],
+        columns: dict[str, str],
+        views: Sequence[Row],
+        report: Callable[[], "Report"],
+    ) -> None:
+        print_rows(rows, columns, as_json=self.as_json)
+        warn_of_rejected(views)
+        warn_of_flags(rows)
+        self.exports.write(rows, report)
 
 
-def take_all(analysis: "Analysis", shots: "Sequence[list[Observation]]", config: Path) -> None:
-    for shot in progress(shots, "Analysing shots"):
-        analysis.take(shot)
-    if problems := analysis.problems:
-        raise InputError(f"{config}: {problems[0]}")
+def series_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Spell a command's first parameter, a `SeriesJob`, out as the arguments that Typer wants."""
+    shared = list(inspect.signature(SeriesJob).parameters.values())
+    _, *own = inspect.signature(command).parameters.values()
+
+    @wraps(command, assigned=("__name__", "__doc__"))
+    def run(**given: Any) -> None:
+        command(SeriesJob(**{one.name: given.pop(one.name) for one in shared}), **given)
+
+    parameters = [*shared[:2], *own, *shared[2:]]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {one.name: one.annotation for one in parameters}
+    return run
 
 
 def check_new_calibration(path: Path | None, exports: Exports) -> None:

@@ -1,4 +1,4 @@
-"""What the commands over `daemon.studies` share: options with units, and their output."""
+"""What the commands over `analysis.studies` share: options with units, and their output."""
 
 import re
 from collections.abc import Mapping

@@ -6,10 +6,10 @@ from pydantic import Field
 
 from ..dsp import InputError
 from .influxdb import InfluxConfig
-from .load import load_table
 from .model import Config
 from .mqtt import MqttConfig
 from .quantities import ConfigPath, Table
+from .toml_file import load_table
 
 
 class BridgeConfig(Table):

@@ -20,9 +20,10 @@ from ..dsp.physics import (
     find_gas,
     ion_from_formula,
     ion_from_mz,
+    true_pressure,
 )
 from ..dsp.physics.analyzers import SpeedConvention, electrostatic_frequency, electrostatic_mz
-from .methods import LipsTable, Rate, ScaleTable, UncertaintyTable
+from .methods import AveragingConfig, LipsTable, Rate, ScaleTable, UncertaintyTable
 from .quantities import (
     Area,
     Duration,
@@ -152,6 +153,7 @@ class Experiment(Table):
     lips: LipsTable | None = None
     scale: ScaleTable | None = None
     uncertainty: UncertaintyTable = UncertaintyTable()
+    averaging: AveragingConfig = AveragingConfig()
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
@@ -190,6 +192,15 @@ class Experiment(Table):
                 f"only Ar+ in Ar has a built-in cross section: give {table.name} a "
                 "`reference_ccs`, or [lips] a `table`"
             )
+
+    def true_pressure(self, indicated_pa: float) -> float:
+        """The pressure in the cell when its gauge shows `indicated_pa`."""
+        return true_pressure(indicated_pa, self.gas.build())
+
+    @property
+    def gauge_sensitivity(self) -> float:
+        """What the readings are divided by before a calibration sees them."""
+        return self.gas.build().gauge_sensitivity
 
     def is_argon(self, table: IonTable) -> bool:
         """Whether the ion is Ar+ in Ar, whose cross section is built in."""

@@ -1,4 +1,4 @@
-"""The optional tables [lips], [scale] and [uncertainty]."""
+"""The optional tables [averaging], [lips], [scale] and [uncertainty]."""
 
 import re
 from itertools import pairwise
@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..dsp import InputError
 from .quantities import Area, ConfigPath, Energy, Table, in_unit, parse_quantity
+from .sweep import Percent
 
 
 def _parse_rate(text: object) -> float:
@@ -62,3 +63,10 @@ class UncertaintyTable(Table):
     speed: Share | None = None
     speed_ratio: Share | None = None
     reference: Share | None = None
+
+
+class AveragingConfig(Table):
+    """Shots are averaged coherently until the decay rate is known to `precision`."""
+
+    max_shots: int = Field(default=100, ge=1, le=100_000)
+    precision: Percent = 0.05

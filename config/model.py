@@ -15,8 +15,8 @@ from .gauge import GaugeConfig, require_compatible
 from .influxdb import InfluxConfig
 from .journal import JournalConfig
 from .mqtt import MqttConfig
-from .quantities import ConfigPath, Table
-from .sweep import Percent, SweepConfig
+from .quantities import ConfigPath
+from .sweep import SweepConfig
 from .valve import ValveConfig, check_valve
 
 
@@ -29,13 +29,6 @@ def checked_name(name: str) -> str:
     return name
 
 
-class AveragingConfig(Table):
-    """Shots are averaged coherently until the decay rate is known to `precision`."""
-
-    max_shots: int = Field(default=100, ge=1, le=100_000)
-    precision: Percent = 0.05
-
-
 class Config(Experiment):
     """Quantities are in SI, and paths are absolute."""
 
@@ -43,7 +36,6 @@ class Config(Experiment):
     data_dir: ConfigPath = Field(default=Path("data"), validate_default=True)
     simulated: bool = False
     cell_gauge: str | None = None
-    averaging: AveragingConfig = AveragingConfig()
     digitizer: DigitizerConfig | None = None
     gauge: tuple[GaugeConfig, ...] = Field(default=(), max_length=32)
     valve: ValveConfig | None = None
@@ -85,3 +77,13 @@ class Config(Experiment):
         by_name = {gauge.name: gauge for gauge in self.gauge}
         choices = [self.cell_gauge, "cell", self.valve and self.valve.gauge, *by_name]
         return next((by_name[name] for name in choices if name in by_name), None)
+
+    def true_pressure(self, indicated_pa: float) -> float:
+        if gauge := self.paired_gauge:
+            return gauge.corrected(indicated_pa, self.gas.build())
+        return super().true_pressure(indicated_pa)
+
+    @property
+    def gauge_sensitivity(self) -> float:
+        of_gas, gauge = super().gauge_sensitivity, self.paired_gauge
+        return (gauge.sensitivity or of_gas) / gauge.cell_factor if gauge else of_gas

@@ -1,1 +1,1 @@
-"""The live loop: config, pipeline, interlock, journal, MQTT and the InfluxDB bridge."""
+"""The service: transients and readings in; journal, MQTT and InfluxDB out; the valve kept safe."""

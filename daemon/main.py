@@ -8,10 +8,9 @@ valve <──── interlock <── sweep┘                             Safet
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Coroutine, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import Any
 
 from ..analysis.calibrations.files import load_calibrations
 from ..config import Config
@@ -19,8 +18,9 @@ from ..config.digitizer import build_digitizer
 from ..config.gauge import build_gauges
 from ..dsp import InputError
 from .alarms.monitor import Monitor
-from .pipeline import Pipeline
+from .pipeline import Pipeline, Vacuum
 from .process.lock import sole_owner
+from .process.loop import side_by_side
 from .process.systemd import keep_alive
 from .recording.recorder import Recorder
 from .safety import Safety
@@ -57,7 +57,8 @@ async def running(config: Config, stop: asyncio.Event | None = None) -> AsyncIte
     with sole_owner(config.data_dir), safety.stop_on_signals(stop):
         async with safety, _recorder(config) as recorder:
             digitizer = build_digitizer(config.digitizer, recorder.journal.has_receipt)
-            pipeline = Pipeline(config, digitizer, load_calibrations(config), safety, recorder)
+            vacuum = Vacuum(safety.gauges, safety.conditions_at)
+            pipeline = Pipeline(config, digitizer, load_calibrations(config), vacuum, recorder)
             monitor = Monitor(config, recorder)
             recorder.on_record(safety.observe)
             with pipeline:
@@ -92,26 +93,3 @@ async def _take_commands(pipeline: Pipeline, safety: Safety, recorder: Recorder)
     """A command can start a new run, which must wait until the old one has been read back."""
     await pipeline.resumed.wait()
     await safety.serve(recorder)
-
-
-@asynccontextmanager
-async def side_by_side(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
-    """Run `work` beside the block. The first failure of either ends them all."""
-    with _first_error():
-        async with asyncio.TaskGroup() as group:
-            tasks = [group.create_task(coroutine) for coroutine in work]
-            await asyncio.sleep(0)
-            yield
-            for task in tasks:
-                task.cancel()
-
-
-@contextmanager
-def _first_error() -> Iterator[None]:
-    try:
-        yield
-    except BaseExceptionGroup as group:
-        error: BaseException = group
-        while isinstance(error, BaseExceptionGroup):
-            error = error.exceptions[0]
-        raise error from error.__cause__

@@ -1,16 +1,13 @@
 """Numbers, times and keys as an operator reads them."""
 
-import math
 import re
 from datetime import datetime, tzinfo
 
-from ..analysis.reports import plus_minus
+from ..analysis.numbers import UNKNOWN, plus_minus, rounded
 from ..daemon.records.messages import Fields, parse_time
 from ..daemon.records.runs import Run
 from ..daemon.records.trends import Series, finite
 from .viewer import PASCALS
-
-UNKNOWN = "–"
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -68,11 +65,6 @@ def conditions(result: Fields) -> list[str]:
 
 def method(result: Fields) -> str:
     return f"by {str(result.get('method')).replace('_', ' ')}"
-
-
-def rounded(value: float, digits: int = 3) -> str:
-    places = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
-    return f"{value:,.{min(max(places, 0), 9)}f}"
 
 
 def percent(fraction: object) -> str:

@@ -6,6 +6,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ..dsp.physics import Excitation
+
 
 @dataclass(frozen=True)
 class TransientHeader:
@@ -29,6 +31,10 @@ class TransientHeader:
     # Journaled with the results, so that a watched record is taken once across restarts.
     receipt: str | None = None
     flags: tuple[str, ...] = ()
+
+    @property
+    def excitation(self) -> Excitation:
+        return Excitation(self.amplitude_v, self.duration_s, self.radius_m)
 
 
 @dataclass(frozen=True, eq=False)

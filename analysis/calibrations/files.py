@@ -9,10 +9,9 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AwareDatetime, Field, model_validator
 
-from ...config import Config
 from ...config.experiment import Experiment
-from ...config.load import load_table
 from ...config.quantities import Table
+from ...config.toml_file import load_table
 from ...dsp import InputError
 from ...dsp.methods.lips import DensityCurve
 from ...dsp.methods.regression import StraightLine
@@ -124,7 +123,7 @@ def load_calibrations(experiment: Experiment) -> Calibrations:
 
 def read_lips(path: Path, experiment: Experiment) -> LipsCalibration:
     file = _read(path, LipsFile, experiment)
-    sensitivity = _gauge_sensitivity(experiment)
+    sensitivity = experiment.gauge_sensitivity
     if file.kind == "gauge" and abs(file.gauge_sensitivity / sensitivity - 1) > 1e-6:
         raise InputError(
             f"{path} was made with the gauge's readings divided by {file.gauge_sensitivity:g}, "
@@ -151,7 +150,7 @@ def write_lips(
     curve, reference = calibration.curve, calibration.reference
     temperature = experiment.gas.temperature
     keys = {
-        "gauge_sensitivity": _gauge_sensitivity(experiment),
+        "gauge_sensitivity": experiment.gauge_sensitivity,
         "ion": calibration.ion,
         "reference": reference.name,
         "reference_ccs_a2": reference.ccs_m2 / ANGSTROM2,
@@ -237,13 +236,6 @@ def _load(path: Path, model: type[_Model]) -> _Model:
         return model
 
     return load_table(path, whole)
-
-
-def _gauge_sensitivity(experiment: Experiment) -> float:
-    """What the readings are divided by before a calibration sees them."""
-    of_gas = experiment.gas.build().gauge_sensitivity
-    gauge = experiment.paired_gauge if isinstance(experiment, Config) else None
-    return (gauge.sensitivity or of_gas) / gauge.cell_factor if gauge else of_gas
 
 
 def _name(path: Path, file: _Calibration) -> str:

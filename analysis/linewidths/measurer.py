@@ -1,7 +1,7 @@
 """From transients to `linewidth` rows. `crafti fit` and the daemon both come through here."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -71,6 +71,7 @@ class Measurer:
         self._wanted_precision = wanted_precision
         self._estimator: LineEstimator | None = None
         self._header: TransientHeader | None = None
+        self._epoch: Hashable = None
 
     def measure(self, transient: Transient) -> list[Measurement]:
         return self.feed(Chunk(transient.header, 0, transient.samples)) or []
@@ -87,10 +88,11 @@ class Measurer:
         mz_of = self._experiment.mz_of if self._experiment else None
         return [Measurement(header, line, linewidth_row(line, header, mz_of)) for line in lines]
 
-    def forget_shots(self) -> None:
-        """End the running average, because the conditions have changed."""
-        if self._estimator is not None:
+    def enter(self, epoch: Hashable) -> None:
+        """Shots are averaged only with those just before them in an equal `epoch`."""
+        if epoch != self._epoch and self._estimator is not None:
             self._estimator.forget_shots()
+        self._epoch = epoch
 
     def _fit(self, chunk: Chunk) -> list[Line] | None:
         header = chunk.header
@@ -117,7 +119,7 @@ class Measurer:
                 max_shots=1 if header.receipt else self._max_shots,
                 wanted_precision=self._wanted_precision,
             )
-        elif _excitation(previous) != _excitation(header):
+        elif previous.excitation != header.excitation:
             self._estimator.forget_shots()
         return self._estimator
 
@@ -133,10 +135,6 @@ def _continues(previous: TransientHeader, header: TransientHeader) -> bool:
 def _both_saved(previous: TransientHeader, header: TransientHeader) -> bool:
     """A saved run has a file for each shot of what was one stream."""
     return previous.source.endswith(".transient") and header.source.endswith(".transient")
-
-
-def _excitation(header: TransientHeader) -> tuple[float | None, ...]:
-    return header.amplitude_v, header.duration_s, header.radius_m
 
 
 def measure_file(

@@ -1,8 +1,8 @@
 """Self-contained HTML reports: results, fits, residuals and error budgets."""
 
+from ..numbers import plus_minus
 from .ccs import ccs_report
 from .content import Plot, Report, Section, Series, Table
-from .numbers import plus_minus
 from .page import render_report
 
 __all__ = [

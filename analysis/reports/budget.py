@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..numbers import UNKNOWN, two_digits
 from .content import Table
-from .numbers import UNKNOWN, two_digits
 
 _COLUMNS = {"source": "Source", "size": "One standard deviation (Å²)", "share": "Of the value"}
 _NAMES = {"reference": "reference value"}

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..flags import explain_all
+from ..numbers import plus_minus
 from .content import Plot, Report, Section, Series, Table
-from .numbers import plus_minus
 
 Row = Mapping[str, Any]
 

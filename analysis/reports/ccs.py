@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..flags import explain_all
+from ..numbers import as_text, plus_minus, two_digits
 from .budget import budget_table
 from .content import Plot, Report, Section, Series, Table
-from .numbers import as_text, plus_minus, two_digits
 
 Fields = Mapping[str, Any]
 

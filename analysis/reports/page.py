@@ -5,10 +5,10 @@ from pathlib import Path
 
 import jinja2
 
+from ..numbers import as_text, cell_text
 from ..version import code_version
 from . import svg
 from .content import Report
-from .numbers import as_text, cell_text
 
 
 @cache

@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ...config import Config
+from ...config.experiment import Experiment
 from ...dsp import InputError
 from ...dsp.lines import Line, Target
 from ...dsp.lines.shapes import DecayPool, Profile
-from ...dsp.physics import Excitation
 from ...firmware_interfaces.files import ReadOptions, read_transients
 from ...firmware_interfaces.transients import Transient
 from ..calibrations.files import load_calibrations
 from ..linewidths.measurer import Measurer
+from ..linewidths.steady import Steady
 from ..series import Analysis, Conditions
 from ..series.shots import observations
 from ..series.tracks import Key
@@ -26,13 +26,12 @@ Shot = tuple[Transient, Conditions]
 # Weak shots are averaged until each average has a signal-to-noise ratio of about 60.
 _WANTED_PRECISION = 0.05
 _MOST_AVERAGED = 64
-_STEADY = 0.02
 
 
 class Pooling:
     """The config's ions, or `targets`, or with neither the strongest line of the first record."""
 
-    def __init__(self, config: Config | None, targets: Sequence[Target] = ()) -> None:
+    def __init__(self, config: Experiment | None, targets: Sequence[Target] = ()) -> None:
         self._config = config if config and config.ion and not targets else None
         self._targets = targets
         self._analysis = self._config and Analysis(self._config, load_calibrations(self._config))
@@ -46,15 +45,14 @@ class Pooling:
         progress: Callable[[Iterable[Shot], int], Iterable[Shot]],
     ) -> None:
         counts = [len(read_transients(path, options)) for path, _ in sources]
-        measurer, first, steady = None, None, Conditions()
+        measurer, first, steady = None, None, Steady()
         longest = max(min(_MOST_AVERAGED, sum(counts) // 4), 1)
         for transient, conditions in progress(_records(sources, options), sum(counts)):
             header = transient.header
             if measurer is None or first is None:
                 measurer, first = self._measurer(transient, longest), header
-            if not _alike(conditions, steady):
-                measurer.forget_shots()
-                steady = conditions
+            gas = conditions.gauge_m3 or conditions.cell_pa or conditions.cell_m3
+            measurer.enter((steady.level(gas or conditions.valve_s), conditions.excitation))
             # As one stream, so that weak shots are averaged from file to file.
             joined = replace(header, source="", frequency_of=first.frequency_of)
             try:
@@ -126,14 +124,5 @@ class Pooling:
 def _records(sources: Sequence[Source], options: ReadOptions) -> Iterator[Shot]:
     for path, conditions in sources:
         for transient in read_transients(path, options):
-            header = transient.header
-            own = Excitation(header.amplitude_v, header.duration_s, header.radius_m)
-            yield (
-                transient,
-                replace(conditions, excitation=own.overridden_by(conditions.excitation)),
-            )
-
-
-def _alike(one: Conditions, other: Conditions) -> bool:
-    gas = [c.gauge_m3 or c.cell_pa or c.cell_m3 or c.valve_s or 0.0 for c in (one, other)]
-    return one.excitation == other.excitation and abs(gas[0] - gas[1]) <= _STEADY * gas[1]
+            excitation = transient.header.excitation.overridden_by(conditions.excitation)
+            yield transient, replace(conditions, excitation=excitation)

@@ -1,13 +1,16 @@
 """What a command's options change in the config."""
 
 from pathlib import Path
+from typing import TypeVar
 
-from ...config import Config
+from ...config.experiment import Experiment
 from ...config.methods import LipsTable, ScaleTable
 from ...dsp import InputError
 
+Chosen = TypeVar("Chosen", bound=Experiment)
 
-def with_calibrations(config: Config, lips: list[Path], scale: Path | None) -> Config:
+
+def with_calibrations(config: Chosen, lips: list[Path], scale: Path | None) -> Chosen:
     if len(lips) > 2:
         raise InputError("give one calibration, or two for before and after the series")
     if lips:
@@ -17,7 +20,7 @@ def with_calibrations(config: Config, lips: list[Path], scale: Path | None) -> C
     return config
 
 
-def with_some_probe(config: Config, ion: str | None) -> tuple[Config, str]:
+def with_some_probe(config: Chosen, ion: str | None) -> tuple[Chosen, str]:
     """The LIPS ion is `ion`, or the config's, or Ar+, or the only one of known cross section."""
     lips = with_argon_probe(config).lips
     known = [table.name for table in config.ion if table.reference_ccs]
@@ -30,7 +33,7 @@ def with_some_probe(config: Config, ion: str | None) -> tuple[Config, str]:
     return _with_lips(config, ion=ion), ion
 
 
-def with_argon_probe(config: Config) -> Config:
+def with_argon_probe(config: Chosen) -> Chosen:
     """Make Ar+ in Ar the LIPS ion, if the config has that ion and names no other."""
     if config.lips and config.lips.ion:
         return config
@@ -38,7 +41,7 @@ def with_argon_probe(config: Config) -> Config:
     return _with_lips(config, ion=argon[0]) if argon else config
 
 
-def _with_lips(config: Config, **keys: object) -> Config:
+def _with_lips(config: Chosen, **keys: object) -> Chosen:
     lips = (config.lips or LipsTable.model_construct()).model_copy(update=keys)
     config.check_lips(lips)
     return config.model_copy(update={"lips": lips})

@@ -5,10 +5,10 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...config import Config
+from ...config.experiment import Experiment
 from ...dsp import InputError
 from ...dsp.lines.results import Line, LineFlag
-from ...dsp.physics import Excitation, number_density, true_pressure
+from ...dsp.physics import Excitation, number_density
 from ...dsp.physics.constants import MILLIBAR, PER_CM3, TORR
 from ...dsp.physics.gases import rounding_error
 from ...firmware_interfaces.files import TextTable, read_table
@@ -65,7 +65,7 @@ class SeriesTable:
         return list(dict.fromkeys(row.file for row in self.rows if row.file))
 
 
-def read_series(path: Path, config: Config, default_ion: str | None = None) -> SeriesTable:
+def read_series(path: Path, config: Experiment, default_ion: str | None = None) -> SeriesTable:
     """`default_ion` is whose widths the table holds if it has no `ion` column."""
     if not config.ion:
         raise InputError("the config has no [[ion]]: add one, with its name, formula and charge")
@@ -118,7 +118,7 @@ def _files(table: TextTable) -> list[Path | None]:
 
 
 def _ions(
-    table: TextTable, config: Config, default: str | None, *, required: bool
+    table: TextTable, config: Experiment, default: str | None, *, required: bool
 ) -> list[str | None]:
     names = list(config.ions)
     ions: list[str | None] = []
@@ -167,7 +167,7 @@ def _width_problem(width: float | None, sd: float | None) -> str | None:
     return "is far below its error" if (sd or 0) > 100 * width else None
 
 
-def _conditions(table: TextTable, config: Config, gas_column: str | None) -> list[Conditions]:
+def _conditions(table: TextTable, config: Experiment, gas_column: str | None) -> list[Conditions]:
     excitations = _excitations(table, config)
     if gas_column is None:
         return [Conditions(excitation=excitation) for excitation in excitations]
@@ -188,7 +188,7 @@ def _conditions(table: TextTable, config: Config, gas_column: str | None) -> lis
 
 
 def _gas_conditions(
-    config: Config, column: str, value: float, error: float, excitation: Excitation
+    config: Experiment, column: str, value: float, error: float, excitation: Excitation
 ) -> Conditions:
     if column == "valve_ms":
         return Conditions(valve_s=value, excitation=excitation)
@@ -197,14 +197,8 @@ def _gas_conditions(
     if column.startswith("pressure"):
         return Conditions(cell_pa=value, cell_relative_sd=error, excitation=excitation)
     if column != "gauge_density_cm3":
-        value = number_density(_gauge_corrected(config, value), config.gas.temperature)
+        value = number_density(config.true_pressure(value), config.gas.temperature)
     return Conditions(value, value * error, excitation=excitation)
-
-
-def _gauge_corrected(config: Config, indicated_pa: float) -> float:
-    """As the daemon corrects the same reading."""
-    gas, gauge = config.gas.build(), config.paired_gauge
-    return gauge.corrected(indicated_pa, gas) if gauge else true_pressure(indicated_pa, gas)
 
 
 def _relative_errors(table: TextTable, column: str, values: list[float]) -> list[float]:
@@ -224,7 +218,7 @@ def _relative_errors(table: TextTable, column: str, values: list[float]) -> list
     return [0.0] * len(values)
 
 
-def _excitations(table: TextTable, config: Config) -> list[Excitation]:
+def _excitations(table: TextTable, config: Experiment) -> list[Excitation]:
     columns = (
         positive_numbers(table, name) for name in ("amplitude_v", "duration_us", "radius_mm")
     )

@@ -5,17 +5,15 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...config import Config
+from ...config.experiment import Experiment
 from ...dsp import InputError
 from ...dsp.lines.results import Line
 from ...dsp.physics import Excitation
 from ...firmware_interfaces.files import ReadOptions, read_transients
+from ..linewidths.steady import Steady
 from ..series import Observation
 from ..series.shots import observations
 from .series import SeriesRow, SeriesTable
-
-# Saved shots are averaged only while the pressure stays within this ratio.
-_STEADY = 1.02
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Shots:
 
 def fit_files(
     table: SeriesTable,
-    config: Config,
+    config: Experiment,
     options: ReadOptions,
     *,
     lorentzian: bool = False,
@@ -50,20 +48,17 @@ def fit_files(
     saved = Measurer(
         config, method=method, max_shots=limits.max_shots, wanted_precision=limits.precision
     )
-    settings = {row.file: row.setting or 1.0 for row in table.rows}
-    fitted, steady_at = {}, 0.0
+    settings = {row.file: row.setting for row in table.rows}
+    fitted, steady = {}, Steady()
     for path in progress(table.files):
-        if not steady_at / _STEADY <= settings[path] <= steady_at * _STEADY:
-            steady_at = settings[path]
-            saved.forget_shots()
+        saved.enter(steady.level(settings[path]))
         measurer = saved if path.suffix == ".transient" else Measurer(config, method=method)
         fitted[path] = [
             FittedRecord(
                 [replace(one.line, band=None) for one in measurer.measure(transient)],
-                Excitation(header.amplitude_v, header.duration_s, header.radius_m),
+                transient.header.excitation,
             )
             for transient in read_transients(path, options)
-            if (header := transient.header)
         ]
     return fitted
 

@@ -6,19 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...dsp import InputError
-from ..exports import CsvOption, Exports, ReportOption
-from ..output import JsonOption, print_rows, warn
-from ..series import (
-    ConfigOption,
-    LorentzianOption,
-    RateOption,
-    TableArgument,
-    filled,
-    read_shots,
-    take_all,
-    warn_of_flags,
-    warn_of_rejected,
-)
+from ..output import warn
+from ..series import SeriesJob, filled, series_command
 
 if TYPE_CHECKING:
     from ...analysis.tables.series import SeriesTable
@@ -58,17 +47,8 @@ def register(app: typer.Typer) -> None:
     app.command()(ccs)
 
 
-def ccs(
-    table_path: TableArgument,
-    config_path: ConfigOption,
-    calibration: CalibrationOption = None,
-    scale: ScaleOption = None,
-    rate: RateOption = None,
-    lorentzian: LorentzianOption = False,
-    report: ReportOption = None,
-    csv: CsvOption = None,
-    as_json: JsonOption = False,
-) -> None:
+@series_command
+def ccs(job: SeriesJob, calibration: CalibrationOption = None, scale: ScaleOption = None) -> None:
     """Cross sections from a series of transients or linewidths at several pressures.
 
     With no pressure in the table, or in an Orbitrap, they come from the ions whose
@@ -78,37 +58,32 @@ def ccs(
     from ...analysis.reports import ccs_report
     from ...analysis.series import Analysis
     from ...analysis.tables.choices import with_argon_probe, with_calibrations
-    from ...analysis.tables.series import read_series
     from ...config import load_config
 
-    exports = Exports(report, csv, [table_path, config_path])
-    config = with_calibrations(load_config(config_path), calibration or [], scale)
-    table = read_series(table_path, config)
-    exports.spare(table.files)
+    config = with_calibrations(load_config(job.config_path), calibration or [], scale)
+    table = job.read_table(config)
     if table.gas_column == "valve_ms":
         config = with_argon_probe(config)
     by_standards = _needs_standards(table, config)
     analysis = Analysis(config, load_calibrations(config), max_tracks=None)
     pair_rows = by_standards or table.gas_column is None
-    shots = read_shots(table, config, rate, lorentzian=lorentzian, pair_rows=pair_rows)
-    take_all(analysis, shots, config_path)
+    shots = job.read_shots(table, config, pair_rows=pair_rows)
+    job.take_all(analysis, shots)
 
     method = "internal_standard" if by_standards else "slope"
     rows = [row for kind, row in analysis.results() if kind == "ccs" and row["method"] == method]
     if table.gas_column == "valve_ms" and all(row["density_source"] == "valve" for row in rows):
         raise InputError(
-            f"{table_path}: pulse times need a calibration: make one with `crafti lips --save` and "
-            "give it with --calibration, or add rows of the [lips] ion to the table"
+            f"{job.table_path}: pulse times need a calibration: make one with "
+            "`crafti lips --save` and give it with --calibration, or add rows of the [lips] ion to "
+            "the table"
         )
     if not rows:
-        raise InputError(f"{table_path}: {_why_nothing(table, by_standards)}")
+        raise InputError(f"{job.table_path}: {_why_nothing(table, by_standards)}")
     views = analysis.ratio_views() if by_standards else analysis.views()
-    print_rows(rows, filled(_COLUMNS, rows, always=4), as_json=as_json)
-    warn_of_rejected(views)
-    warn_of_flags(rows)
+    columns = filled(_COLUMNS, rows, always=4)
+    job.present(rows, columns, views, lambda: ccs_report(rows, views, facts=job.facts))
     _warn_of_missing(table, config, {row["ion"] for row in rows}, by_standards)
-    facts = {"Table": table_path.name, "Config": config_path.name}
-    exports.write(rows, lambda: ccs_report(rows, views, facts=facts))
 
 
 def _needs_standards(table: "SeriesTable", config: "Config") -> bool:

@@ -22,7 +22,7 @@ def check(
     """Validate a config, talk to each device and server, and say what to fix. Moves no valve."""
     from ...config import Config
     from ...config.bridge import BridgeConfig
-    from ...config.load import load_table
+    from ...config.toml_file import load_table
     from ...daemon.checkup import Finding, Result, check_everything
     from ...daemon.process.loop import run_loop
 

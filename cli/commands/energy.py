@@ -8,7 +8,7 @@ import typer
 from ...dsp import InputError
 from ..exports import CsvOption, Exports, ReportOption
 from ..output import JsonOption
-from ..series import RateOption, read_shots, take_all, warn_of_rejected
+from ..series import RateOption, SeriesJob, warn_of_rejected
 from ..studies import present, quantity, with_unit
 from .ccs import CalibrationOption
 
@@ -61,7 +61,9 @@ def energy(
     exports = Exports(report, csv, [table, config])
     lowest_ev = (quantity("--min-energy", min_energy, "energy", zero=True) or 0.0) / ELECTRON_VOLT
     if config is not None:
-        points = _analysed(table, config, reference, calibration or [], rate, exports)
+        points = _analysed(
+            SeriesJob(table, config, rate, report=report, csv=csv), reference, calibration or []
+        )
     elif reference or calibration or rate:
         raise InputError("--reference, --calibration and --rate need --config as well")
     else:
@@ -72,33 +74,24 @@ def energy(
     present(findings, _COLUMNS, exports, "High-energy limits", facts, as_json=as_json)
 
 
-def _analysed(
-    table_path: Path,
-    config_path: Path,
-    reference: str | None,
-    calibrations: list[Path],
-    rate: float | None,
-    exports: Exports,
-) -> "list[Point]":
+def _analysed(job: SeriesJob, reference: str | None, calibrations: list[Path]) -> "list[Point]":
     """The cross section and the ratios at each excitation of a series."""
     from ...analysis.calibrations.files import load_calibrations
     from ...analysis.series import Analysis
     from ...analysis.tables.choices import with_argon_probe, with_calibrations
-    from ...analysis.tables.series import read_series
     from ...config import load_config
 
-    config = with_calibrations(load_config(config_path), calibrations, None)
+    config = with_calibrations(load_config(job.config_path), calibrations, None)
     if config.analyzer.kind != "icr":
         raise InputError(
-            f"{config_path}: only an ICR's records carry their energy: leave --config out, and "
+            f"{job.config_path}: only an ICR's records carry their energy: leave --config out, and "
             "give a table of energy_ev and ccs_a2"
         )
-    table = read_series(table_path, config)
-    exports.spare(table.files)
+    table = job.read_table(config)
     if table.gas_column == "valve_ms":
         config = with_argon_probe(config)
     analysis = Analysis(config, load_calibrations(config), reference=reference, max_tracks=None)
-    shots = read_shots(table, config, rate, lorentzian=False, pair_rows=table.gas_column is None)
-    take_all(analysis, shots, config_path)
+    shots = job.read_shots(table, config, pair_rows=table.gas_column is None)
+    job.take_all(analysis, shots)
     warn_of_rejected([*analysis.views(), *analysis.ratio_views()])
     return [fields for _, fields in analysis.results()]

@@ -5,21 +5,8 @@ from typing import Annotated
 import typer
 
 from ...dsp import InputError
-from ..exports import CsvOption, Exports, ReportOption
-from ..output import JsonOption, print_rows, warn
-from ..series import (
-    ConfigOption,
-    LorentzianOption,
-    RateOption,
-    SaveOption,
-    TableArgument,
-    check_new_calibration,
-    filled,
-    read_shots,
-    take_all,
-    warn_of_flags,
-    warn_of_rejected,
-)
+from ..output import warn
+from ..series import SaveOption, SeriesJob, check_new_calibration, filled, series_command
 
 IonOption = Annotated[
     str | None,
@@ -55,17 +42,9 @@ def register(app: typer.Typer) -> None:
     app.command()(lips)
 
 
+@series_command
 def lips(
-    table_path: TableArgument,
-    config_path: ConfigOption,
-    ion: IonOption = None,
-    save: SaveOption = None,
-    each_shot: ShotsOption = False,
-    rate: RateOption = None,
-    lorentzian: LorentzianOption = False,
-    report: ReportOption = None,
-    csv: CsvOption = None,
-    as_json: JsonOption = False,
+    job: SeriesJob, ion: IonOption = None, save: SaveOption = None, each_shot: ShotsOption = False
 ) -> None:
     """Cell pressure from the linewidths of Ar+, or of any ion of known cross section.
 
@@ -76,36 +55,32 @@ def lips(
     from ...analysis.series import Analysis
     from ...analysis.tables.choices import with_some_probe
     from ...analysis.tables.lips import calibrate, shot_rows
-    from ...analysis.tables.series import read_series
     from ...config import load_config
 
-    exports = Exports(report, csv, [table_path, config_path])
-    check_new_calibration(save, exports)
-    config, ion = with_some_probe(load_config(config_path), ion)
-    table = read_series(table_path, config, default_ion=ion)
-    exports.spare(table.files)
+    check_new_calibration(save, job.exports)
+    config, ion = with_some_probe(load_config(job.config_path), ion)
+    table = job.read_table(config, default_ion=ion)
     calibrates = (table.gas_column or "").startswith(("gauge", "valve"))
     if save and not calibrates:
-        raise InputError(f"{table_path}: a calibration needs a gauge_torr or valve_ms column")
-    shots = read_shots(table, config, rate, lorentzian=lorentzian, pair_rows=False)
+        raise InputError(f"{job.table_path}: a calibration needs a gauge_torr or valve_ms column")
+    shots = job.read_shots(table, config, pair_rows=False)
     shots = [[seen] for shot in shots for seen in shot if seen.ion == ion]
     analysis = Analysis(config, max_tracks=None)
-    take_all(analysis, shots, config_path)
+    job.take_all(analysis, shots)
     if analysis.probe is None:
-        raise InputError(f"{table_path}: no row gives a decay rate of {ion}: choose another --ion")
+        raise InputError(
+            f"{job.table_path}: no row gives a decay rate of {ion}: choose another --ion"
+        )
 
-    facts = {"Table": table_path.name, "Config": config_path.name}
-    made = calibrate(analysis.probe, config, table_path, len(shots)) if calibrates else None
+    made = calibrate(analysis.probe, config, job.table_path, len(shots)) if calibrates else None
     if made is None or each_shot:
         rows = shot_rows(analysis, shots)
-        print_rows(rows, filled(_SHOT_COLUMNS, rows, always=2), as_json=as_json)
-        exports.write(rows, lambda: pressures_report(rows, facts))
+        columns = filled(_SHOT_COLUMNS, rows, always=2)
+        job.present(rows, columns, [], lambda: pressures_report(rows, job.facts))
     else:
-        rows = [made.row]
-        print_rows(rows, filled(_CALIBRATION_COLUMNS, rows, always=1), as_json=as_json)
-        warn_of_rejected([made.view])
-        exports.write(rows, lambda: lips_report(made.row, made.view, facts))
-    warn_of_flags(rows)
+        rows, view = [made.row], made.view
+        columns = filled(_CALIBRATION_COLUMNS, rows, always=1)
+        job.present(rows, columns, [view], lambda: lips_report(rows[0], view, job.facts))
     if save and made:
-        write_lips(save, made.calibration, config, table_path.name)
+        write_lips(save, made.calibration, config, job.table_path.name)
         warn(f"saved {save}: use it with `crafti ccs --calibration`, or name it in [lips]")

@@ -1,5 +1,5 @@
 """From a digitizer and its gauges to results."""
 
-from .pipeline import Pipeline
+from .pipeline import Pipeline, Vacuum
 
-__all__ = ["Pipeline"]
+__all__ = ["Pipeline", "Vacuum"]

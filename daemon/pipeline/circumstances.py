@@ -9,10 +9,11 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
+from ...analysis.linewidths.steady import Steady
 from ...analysis.series import Conditions
 from ...config import Config
 from ...dsp import CraftiError
-from ...dsp.physics import Excitation, number_density
+from ...dsp.physics import number_density
 from ...dsp.physics.gases import rounding_error
 from ...firmware_interfaces.gauges import PASCALS
 from ...firmware_interfaces.transients import TransientHeader
@@ -25,8 +26,6 @@ log = logging.getLogger(__name__)
 
 SETTLING = "settling"
 
-# Shots are not averaged across a larger change of pressure.
-_SAME_PRESSURE = 0.03
 _CLOCKS_AGREE_S = 2.0
 
 
@@ -52,7 +51,7 @@ class Circumstances:
         self._history = self._gauge and PressureHistory(self._gauge.interval, self._recall)
         self._recent_pa: deque[float | None] = deque(maxlen=config.averaging.max_shots)
         self._latest_pa: float | None = None
-        self._level_pa: float | None = None
+        self._steady = Steady()
         self._clock_doubted = False
 
     def add(self, reading: PressureReading) -> None:
@@ -62,10 +61,7 @@ class Circumstances:
 
     def epoch(self, header: TransientHeader) -> Hashable:
         """Equal for consecutive shots that may be averaged."""
-        latest, level = self._latest_pa, self._level_pa
-        if not (latest and level and abs(latest / level - 1) <= _SAME_PRESSURE):
-            self._level_pa = latest
-        return self._level_pa, self._valve_at(header.time_ns)
+        return self._steady.level(self._latest_pa), self._valve_at(header.time_ns)
 
     async def of(self, header: TransientHeader, shots: int = 1) -> Circumstance:
         """Call it once a transient, in order. `shots` of them were averaged into this result."""
@@ -83,7 +79,7 @@ class Circumstances:
             gauge_m3=density_m3,
             gauge_sd_m3=density_m3 and density_m3 * self._rounding(pairing),
             valve_s=valve.valve_ms / 1e3 if valve.valve_ms and valve.settled else None,
-            excitation=Excitation(header.amplitude_v, header.duration_s, header.radius_m),
+            excitation=header.excitation,
         )
         fields = {
             "gauge": self._gauge and self._gauge.name,

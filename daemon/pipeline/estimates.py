@@ -119,7 +119,7 @@ def _setup(config: Config) -> dict[str, Any]:
     """All that a cross section depends on, in SI. Shots under two setups never share a fit."""
     settings = config.model_dump(
         mode="json",
-        include=set(Experiment.model_fields) - {"scale", "uncertainty"},
+        include=set(Experiment.model_fields) - {"scale", "uncertainty", "averaging"},
         exclude_defaults=True,
     )
     if gauge := config.paired_gauge:

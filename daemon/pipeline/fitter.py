@@ -52,7 +52,6 @@ class Fitter:
         self._thread = threading.Thread(target=self._work, name=THREAD_NAME, daemon=True)
         self._released = asyncio.Event()
         self._ending = False
-        self._epoch: Hashable = None
         self._bytes = 0
         self._busy_since_s: float | None = time.monotonic()
         self._handed_on_s: float | None = None
@@ -143,9 +142,7 @@ class Fitter:
         if shot.problem:
             return
         try:
-            if shot.epoch != self._epoch:
-                self._epoch = shot.epoch
-                self._measurer.forget_shots()
+            self._measurer.enter(shot.epoch)
             shot.measurements = self._measurer.feed(chunk) or []
         except CraftiError as error:
             shot.problem = str(error)

@@ -3,18 +3,19 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from ...analysis.linewidths.measurer import Measurer
 from ...analysis.series import Calibrations
 from ...config import Config
-from ...firmware_interfaces.devices import Digitizer
+from ...firmware_interfaces.devices import Digitizer, Gauge
 from ...firmware_interfaces.transients import Rejected
 from ..recording.recorder import Recorder
 from ..records.messages import format_time
-from ..safety import Safety
+from ..sweep import Conditions
 from .archive import Archive
 from .circumstances import SETTLING, Circumstance, Circumstances
 from .counts import Counts, Latency
@@ -38,13 +39,21 @@ _RECORDS_AHEAD = 500
 _STALLED_AFTER_S = 120.0
 
 
+@dataclass(frozen=True)
+class Vacuum:
+    """All that the pipeline knows of the gas: the gauges, and what the valve was doing when."""
+
+    gauges: Mapping[str, Gauge]
+    conditions_at: Callable[[int | None], Conditions]
+
+
 class Pipeline:
     def __init__(
         self,
         config: Config,
         digitizer: Digitizer,
         calibrations: Calibrations,
-        safety: Safety,
+        safety: Vacuum,  # the argument keeps its released name
         recorder: Recorder,
     ) -> None:
         self._config, self._digitizer, self._recorder = config, digitizer, recorder

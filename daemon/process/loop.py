@@ -1,9 +1,9 @@
-"""Run a coroutine the way every crafti process does."""
+"""Run coroutines the way every crafti process does."""
 
 import asyncio
 import signal
-from collections.abc import Coroutine
-from contextlib import suppress
+from collections.abc import AsyncIterator, Coroutine, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -26,3 +26,26 @@ def run_until_stopped(service: Coroutine[Any, Any, None]) -> None:
 
     with suppress(KeyboardInterrupt, asyncio.CancelledError):
         run_loop(main())
+
+
+@asynccontextmanager
+async def side_by_side(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+    """Run `work` beside the block. The first failure of either ends them all."""
+    with _first_error():
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(coroutine) for coroutine in work]
+            await asyncio.sleep(0)
+            yield
+            for task in tasks:
+                task.cancel()
+
+
+@contextmanager
+def _first_error() -> Iterator[None]:
+    try:
+        yield
+    except BaseExceptionGroup as group:
+        error: BaseException = group
+        while isinstance(error, BaseExceptionGroup):
+            error = error.exceptions[0]
+        raise error from error.__cause__

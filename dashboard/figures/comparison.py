@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
+from ...analysis.numbers import UNKNOWN
 from ...daemon.records.messages import Fields
 from ...daemon.records.runs import Run
 from ...daemon.records.trends import Series, finite
@@ -49,7 +50,7 @@ def difference(runs: Sequence[Run], run: Run, result: Fields) -> str:
     )
     first_run, first = next(same, (run, result))
     if first_run is run or not result.get("ccs_a2"):
-        return words.UNKNOWN
+        return UNKNOWN
     change = result["ccs_a2"] - first["ccs_a2"]
     sd = math.hypot(result.get("ccs_sd_a2") or 0, first.get("ccs_sd_a2") or 0)
     text = f"{100 * change / first['ccs_a2']:+.2f} %".replace("-", "−")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dash import html
 
 from ...analysis.flags import explain, label
+from ...analysis.numbers import UNKNOWN, rounded
 from ...analysis.reports import plus_minus
 from ...daemon.records.messages import Fields
 from ...daemon.records.trends import finite
@@ -29,7 +30,7 @@ def readout(
 def large(number: str | None, unit: str = "", look: str = "") -> Element:
     """`number` may end in " ± error", which is set smaller. Long ones shrink to fit the card."""
     if number is None:
-        return html.P(words.UNKNOWN, className="figure absent")
+        return html.P(UNKNOWN, className="figure absent")
     value, sign, error = number.partition(" ± ")
     digits = sum(letter in "0123456789" for letter in value)
     width = _DIGIT_WIDTH * (digits + 0.55 * (len(f"{number} {unit}") - digits))
@@ -61,7 +62,7 @@ def aside(text: str, flags: Iterable[str] | None) -> Element:
 def about(result: Fields) -> list[Element]:
     notes = flag_chips(result)
     if systematic := finite(result.get("ccs_systematic_a2")):
-        notes.append(hint(f"± {words.rounded(systematic, 2)} Å² systematic"))
+        notes.append(hint(f"± {rounded(systematic, 2)} Å² systematic"))
     notes += map(hint, words.conditions(result))
     if scaled := finite(result.get("ccs_drift_tube_a2")):
         value = plus_minus(scaled, finite(result.get("ccs_drift_tube_sd_a2")), "Å²")

@@ -2,6 +2,7 @@
 
 from dash import html
 
+from ...analysis.numbers import UNKNOWN
 from ...config import Config
 from ...daemon.records.messages import Fields, parse_time
 from ...daemon.records.trends import finite
@@ -244,13 +245,13 @@ def _instruments(scene: Scene) -> Element:
         shown = other.name == scene.viewer.instrument
         name = link(other.name, scene.address(instrument=other.name), f"other {other.name}", shown)
         alarms = len(other.status.get("alarms") or ())
-        analyzer = str(other.status.get("analyzer") or words.UNKNOWN)
+        analyzer = str(other.status.get("analyzer") or UNKNOWN)
         rows.append(
             [
                 [html.B(name), " ", hint("shown") if shown else None],
                 analyzer.title() if analyzer == "orbitrap" else analyzer.upper(),
                 presence_chip(scene, other),
-                chip(str(alarms), "bad") if alarms else "0" if other.status else words.UNKNOWN,
+                chip(str(alarms), "bad") if alarms else "0" if other.status else UNKNOWN,
             ]
         )
     return table(["Instrument", "Analyzer", "State", "Alarms"], rows)

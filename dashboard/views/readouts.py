@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from dash import html
 
+from ...analysis.numbers import rounded
 from ...analysis.reports import plus_minus
 from ...daemon.records.messages import Fields, parse_time
 from ...daemon.records.trends import Series, finite
@@ -60,7 +61,7 @@ def _why_none(scene: Scene, ion: str) -> list[Element]:
         need = "a steady pressure"
         if scene.instrument.status.get("analyzer") == "orbitrap":
             need = "a reference ion"
-        return [*doubts, hint(f"Linewidth {words.rounded(decay / math.pi)} Hz. It needs {need}.")]
+        return [*doubts, hint(f"Linewidth {rounded(decay / math.pi)} Hz. It needs {need}.")]
     return doubts or [hint("Waiting for a transient." if scene.is_live else "No value.")]
 
 

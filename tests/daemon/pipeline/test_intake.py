@@ -19,6 +19,7 @@ class Gated:
 
     def __init__(self):
         self.gate, self.calls, self.threads = threading.Event(), [], set()
+        self.epochs = []
 
     def feed(self, chunk):
         self.threads.add(threading.current_thread())
@@ -30,8 +31,8 @@ class Gated:
         self.calls.append(chunk.header.record)
         return [chunk.header.record] if chunk.last else None
 
-    def forget_shots(self):
-        self.calls.append("forget")
+    def enter(self, epoch):
+        self.epochs.append(epoch)
 
 
 @pytest.fixture
@@ -107,12 +108,12 @@ async def test_a_fit_that_fails_costs_only_its_own_transient(parts):
     assert problems == ["bad: too short", "bug: the fit failed: KeyError(7)", None]
 
 
-async def test_an_average_ends_when_the_conditions_change(parts):
+async def test_the_measurer_is_told_the_conditions_of_each_shot(parts):
     parts.measurer.gate.set()
     for record, epoch in enumerate([1, 1, 2]):
         await parts.intake.take(chunk(record, time_ns=epoch))
     await fitted(parts, 3)
-    assert parts.measurer.calls == ["forget", 0, 1, "forget", 2]
+    assert (parts.measurer.calls, parts.measurer.epochs) == ([0, 1, 2], [1, 1, 2])
 
 
 async def test_only_unfinished_work_counts_as_a_stall(parts):

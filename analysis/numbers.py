@@ -1,4 +1,4 @@
-"""Numbers as a paper prints them."""
+"""Numbers as a paper prints them, for reports, the command line and the dashboard."""
 
 import math
 from collections.abc import Mapping
@@ -27,6 +27,12 @@ def two_digits(error: float | None) -> str:
     return f"{error:#.2g}" if error and error < 9.95 else as_text(error, 2)
 
 
+def rounded(value: float, digits: int = 3) -> str:
+    """For a readout, whose width must not jump: trailing zeros are kept."""
+    places = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
+    return f"{value:,.{min(max(places, 0), 9)}f}"
+
+
 def as_text(value: Any, digits: int = 5) -> str:
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return UNKNOWN
@@ -50,4 +56,10 @@ def cell_text(row: Mapping[str, Any], key: str) -> str:
             partner = "_".join([*words[:place], "sd", *words[place:]])
             if partner in row:
                 return plus_minus(value, row[partner])
-    return as_text(value, 8 if key in ("frequency_hz", "mz") else 5)
+    return as_text(value, digits_of(key))
+
+
+def digits_of(key: str) -> int:
+    if "_sd" in key or "systematic" in key:
+        return 2
+    return 8 if key in ("frequency_hz", "mz") else 5
