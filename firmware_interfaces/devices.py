@@ -33,6 +33,8 @@ class GaugeReading:
     indicated_pa: float | None = None
     # The gas that the controller already corrects for.
     calibrated_gas: str = "N2"
+    # One step of the last digit that the controller sends, if it is known.
+    resolution_pa: float | None = None
 
 
 @dataclass(frozen=True)
