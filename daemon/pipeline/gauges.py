@@ -69,6 +69,7 @@ class GaugePoller:
             indicated_pa=answer.indicated_pa,
             pressure_pa=pressure_pa,
             density_m3=number_density(pressure_pa, self._temperature_k),
+            resolution_pa=answer.resolution_pa,
         )
 
     def _without_pressure(self, state: str) -> PressureReading:

@@ -23,6 +23,8 @@ class PressureReading:
     pressure_pa: float | None = None
     density_m3: float | None = None
     flags: tuple[str, ...] = ()
+    # One step of the last digit of `indicated_pa`, if the driver knows it.
+    resolution_pa: float | None = None
 
     def fields(self) -> dict[str, Any]:
         """The body of a `pressure` message."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..devices import DeviceError, GaugeReading, GaugeState
 from ..link import Dialogue, Link, unreadable
-from .units import displayed
+from .units import displayed, last_step
 
 # IG1 and IG2 are the 307's, which shares the RS-232 dialect.
 CHANNELS = ("IG", "IG1", "IG2", "CG1", "CG2")
@@ -33,8 +33,9 @@ def decode_reading(reply: bytes, unit: str, address: int | None = None) -> Gauge
         )
     if reply.startswith(b"?") or not _PRESSURE.fullmatch(text):
         raise unreadable(reply)
-    value = float(text)
-    return GaugeReading(GaugeState.OFF) if value >= _NO_READING else displayed(value, unit)
+    if float(text) >= _NO_READING:
+        return GaugeReading(GaugeState.OFF)
+    return displayed(float(text), last_step(text.decode()), unit)
 
 
 @dataclass(frozen=True)

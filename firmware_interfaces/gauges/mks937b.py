@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..devices import DeviceError, GaugeReading, GaugeState, LinkError
 from ..link import Dialogue, Link, unreadable
-from .units import displayed
+from .units import displayed, last_step
 
 BROADCAST = 254
 
@@ -68,7 +68,9 @@ def decode_reading(text: str, unit: str, gas: str = "N2") -> GaugeReading:
         return GaugeReading(GaugeState.UNDER_RANGE)
     if not _PRESSURE.fullmatch(text):
         raise unreadable(text.encode())
-    return displayed(float(text), unit, gas)
+    # Only a manometer's d.ddd is all real. The other sensors send two digits, as d.d0.
+    digits = None if text.lstrip("-").index("E") > len("d.dd") else 2
+    return displayed(float(text), last_step(text, digits), unit, gas)
 
 
 @dataclass(frozen=True)

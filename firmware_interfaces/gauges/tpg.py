@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..devices import DeviceError, GaugeReading, GaugeState, LinkError
 from ..link import Dialogue, Link, unreadable
-from .units import displayed
+from .units import displayed, last_step
 
 _ETX, _ENQ, _ACK, _NAK = b"\x03", b"\x05", b"\x06", b"\x15"
 _END = b"\r\n"
@@ -37,7 +37,9 @@ def decode_reading(reply: bytes, unit: str) -> GaugeReading:
     # A number comes with every status, but only with 0 is it a pressure.
     if match["status"] in _STATES:
         return GaugeReading(_STATES[match["status"]])
-    return displayed(float(match["value"]), unit)
+    # Only a linear gauge fills all five digits. A logarithmic one sends three, as d.dd00.
+    number = match["value"].decode()
+    return displayed(float(number), last_step(number, digits=3), unit)
 
 
 async def stop_streaming(talk: Dialogue) -> None:

@@ -120,7 +120,7 @@ class VirtualTpg:
 
 @dataclass
 class VirtualMks937b:
-    """Ion gauges on channels 1, 3 and 5. The controller corrects them for `gas_type`."""
+    """Ion gauges on channels 1, 3 and 5, corrected for `gas_type` and sent to two digits."""
 
     gauges: Sequence[VirtualGauge]
     unit: str = "Torr"
@@ -151,4 +151,5 @@ class VirtualMks937b:
         if state != "ok":
             return words.get(state, "MISCONN")
         gas = GASES[{"Argon": "Ar", "Helium": "He"}.get(self.gas_type, "N2")]
-        return f"{indicated / gas.gauge_response * _PER_PASCAL[self.unit]:.2E}"
+        two_digits = float(f"{indicated / gas.gauge_response * _PER_PASCAL[self.unit]:.1E}")
+        return f"{two_digits:.2E}"

@@ -98,7 +98,8 @@ async def sweeping(bench, *, scatter=0.005, lips_ion=None, **plan):
         (LeakCurve(3e-6 * TORR, decades=0.01), {}, {}),
         (LeakCurve(1e-2 * TORR, decades=8), {"min_position": "5 %"}, {}),
         (LeakCurve(1e-1 * TORR, decades=8, dead_band=0.3), {"min_position": "28 %"}, {}),
-        (LeakCurve(), {"response_time": "20 s"}, {"time_constant_s": 8}),
+        # Three digits: on two, a slow drift hides within one step of the display.
+        (LeakCurve(), {"response_time": "20 s", "gp358": True}, {"time_constant_s": 8}),
         (LeakCurve(), {}, {"base_pa": 2e-8 * TORR}),
     ],
     ids=["usual", "linear", "steep", "dead band", "slow chamber", "poor vacuum"],

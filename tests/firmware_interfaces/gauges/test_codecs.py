@@ -143,6 +143,21 @@ def test_a_custom_gas_factor_is_refused_because_it_could_be_applied_twice():
         mks937b.decode_gas("CUSTOM")
 
 
+@pytest.mark.parametrize(
+    ("reading", "step_torr"),
+    [
+        (gp358.decode_reading(b"1.00E-07", "Torr"), 1e-9),
+        (tpg.decode_reading(b"0,1.0000E-07", "Torr"), 1e-9),
+        (tpg.decode_reading(b"0,8.3410E-03", "Torr"), 1e-7),
+        (read_937b(b"@253ACK1.00E-07"), 1e-8),
+        (read_937b(b"@253ACK9.90E-08"), 1e-9),
+        (read_937b(b"@253ACK7.600E+2"), 0.1),
+    ],
+)
+def test_a_readings_resolution_leaves_out_the_zeros_that_only_pad_it(reading, step_torr):
+    assert reading.resolution_pa == pytest.approx(step_torr * TORR)
+
+
 @st.composite
 def damaged_replies(draw):
     good = [b"1.20E-07", b"*01 1.20E-07", b"0,8.3400E-03", b"@253ACK1.20E-09", b"@253NAK160", b"1"]

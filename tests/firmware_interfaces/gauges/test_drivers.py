@@ -32,9 +32,21 @@ def gauge_at(pressure_pa, gas="N2"):
     return VirtualGauge(chamber, noise=0)
 
 
-def near(pressure_pa):
-    """To three digits."""
-    return pytest.approx(pressure_pa, rel=0.005)
+def near(pressure_pa, digits=3):
+    return pytest.approx(pressure_pa, rel=5 * 10.0**-digits)
+
+
+@pytest.mark.parametrize(
+    ("kind", "shown_pa", "step_pa"),
+    [("gp358", 1.23e-5, 1e-7), ("tpg36x", 1.23e-5, 1e-7), ("mks937b", 1.2e-5, 1e-6)],
+)
+async def test_a_virtual_controller_sends_as_many_digits_as_the_real_one(kind, shown_pa, step_pa):
+    controller = CONTROLLERS[kind](gauge_at(1.234e-5))
+    controller.unit = "Pa"
+    with SocketServer(controller) as server:
+        async with gauge_on(server, kind, unit="Pa") as gauge:
+            reading = await gauge.read()
+    assert (reading.indicated_pa, reading.resolution_pa) == pytest.approx((shown_pa, step_pa))
 
 
 @over_both_cables
@@ -46,7 +58,7 @@ async def test_a_driver_follows_the_chamber_and_reports_a_gauge_that_is_off(serv
             assert (await gauge.read()).indicated_pa == near(2e-5)
             server.faults.split, server.faults.noise = True, b"\0"
             sensor.chamber.settle_at(7e-5)
-            assert (await gauge.read()).indicated_pa == near(7e-5)
+            assert (await gauge.read()).indicated_pa == near(7e-5, digits=2)
             server.faults.split, sensor.forced = False, "off"
             assert await gauge.read() == GaugeReading("off")
 
@@ -98,7 +110,7 @@ async def test_the_gas_is_corrected_for_once_whatever_the_937b_already_does(gas_
         async with gauge_on(server, "mks937b") as gauge:
             reading = await gauge.read()
     table = GaugeConfig(kind="mks937b", port=server.url)
-    assert cell_pressure(reading, table, find_gas("Ar")) == near(2e-5)
+    assert cell_pressure(reading, table, find_gas("Ar")) == near(2e-5, digits=2)
 
 
 @pytest.mark.parametrize("kind", ["tpg36x", "mks937b"])
