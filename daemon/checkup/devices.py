@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from ...config import Config
 from ...config.digitizer import build_digitizer
@@ -53,22 +53,27 @@ async def _check_digitizer(config: Config) -> Verdict:
 
 
 async def _check_gauge(config: Config, table: GaugeConfig, turn: asyncio.Lock) -> Verdict:
-    async with turn:  # channels of one controller share its port
-        reading = await _read_once(build_gauges([table])[table.name])
+    async with turn if table.port else nullcontext():  # a controller's channels share its port
+        gauge = build_gauges([table])[table.name]
+        reading = await _read_once(gauge)
+    heard = getattr(gauge, "heard", "")
+    reply = f" (from {heard})" if heard else ""
     names = [gauge.name for gauge in config.gauge]
     guarded = config.valve if config.valve and config.valve.guard(names) == table.name else None
     true_pa = cell_pressure(reading, table, config.gas.build())
     if true_pa is None or reading.indicated_pa is None:
         needed = guarded is not None or table == config.paired_gauge
-        return Result.FAILED if needed else Result.WARNING, _CURES[reading.state]
+        return Result.FAILED if needed else Result.WARNING, _CURES[reading.state] + reply
     unit = table.unit or config.dashboard.pressure_unit
     facts = (
         f"{table.kind} reads {reading.indicated_pa / PASCALS[unit]:.2e} {unit} as "
         f"{reading.calibrated_gas}: {true_pa / PASCALS[unit]:.2e} {unit} of "
-        f"{config.gas.species} in the cell"
+        f"{config.gas.species} in the cell{reply}"
     )
     if guarded and true_pa > guarded.max_pressure:
         return Result.FAILED, f"{facts}, above max_pressure: pump down, or check the gauge's unit"
+    if guarded and table.stale_after_s:
+        return Result.WARNING, f"{facts}. It guards the valve only as promptly as its lines come"
     return Result.OK, facts
 
 

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Self
 
 from ...config.mqtt import MqttConfig
+from ...config.text_gauge import BROKER_PORT_FILE
 from ...dsp import CraftiError
 
 log = logging.getLogger(__name__)
 
-_PORT_FILE = "broker-port"
 _PROGRAM = Path(__file__).with_name("broker_process.py")
 
 
@@ -37,7 +37,7 @@ def _on_loopback(port: int) -> MqttConfig:
 
 def _last_port(data_dir: Path) -> int:
     try:
-        port = int((data_dir / _PORT_FILE).read_bytes())
+        port = int((data_dir / BROKER_PORT_FILE).read_bytes())
     except (OSError, ValueError):
         return 0
     return port if 0 < port < 65_536 else 0
@@ -59,7 +59,7 @@ class EmbeddedBroker:
         self.config = _on_loopback(port)
         if port != last_port:
             with suppress(OSError):  # a full disk has its own alarm
-                (self._data_dir / _PORT_FILE).write_text(f"{port}\n", encoding="ascii")
+                (self._data_dir / BROKER_PORT_FILE).write_text(f"{port}\n", encoding="ascii")
         self.process = self._spawn()
         self._watching = asyncio.create_task(self._restart_when_dead(), name="broker")
         return self

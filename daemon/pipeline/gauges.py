@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 _REPEAT_TROUBLE_S = 1.0
 # The built-in drivers give up sooner. A lab's own may never.
 _GIVE_UP_S = 10.0
+# A log or a topic sets its own pace, and a line that waited would be dated late.
+_LONGEST_PAUSE_WHEN_FOLLOWING_S = 0.1
 
 
 class GaugePoller:
@@ -31,8 +33,11 @@ class GaugePoller:
 
     async def run(self, deliver: Callable[[PressureReading], None]) -> None:
         loop = asyncio.get_running_loop()
+        interval_s = self.table.interval
+        if self.table.stale_after_s:
+            interval_s = min(interval_s, _LONGEST_PAUSE_WHEN_FOLLOWING_S)
         while True:
-            due = loop.time() + self.table.interval
+            due = loop.time() + interval_s
             reading = await self._poll()
             if self._is_news(reading):
                 self._log_change(reading)
@@ -45,8 +50,9 @@ class GaugePoller:
         return {"role": "gauge", "kind": self.table.kind, "state": state, "message": self._problem}
 
     async def _poll(self) -> PressureReading:
+        patience_s = max(_GIVE_UP_S, 5 * (self.table.timeout or 0))
         try:
-            async with asyncio.timeout(max(_GIVE_UP_S, 5 * (self.table.timeout or 0))):
+            async with asyncio.timeout(patience_s + (self.table.stale_after_s or 0)):
                 answer = await self._gauge.read()
             self._problem = None
             return self._reading(answer)

@@ -1,7 +1,7 @@
 """Granville-Phillips 358 Micro-Ion controller, with its RS-232 or RS-485 module."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..devices import DeviceError, GaugeReading, GaugeState
 from ..link import Dialogue, Link, unreadable
@@ -38,7 +38,7 @@ def decode_reading(reply: bytes, unit: str, address: int | None = None) -> Gauge
     return displayed(float(text), last_step(text.decode()), unit)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Gp358:
     """A switch in the controller sets `unit`, and no query tells it. An `address` means RS-485."""
 
@@ -46,6 +46,7 @@ class Gp358:
     unit: str
     channel: str = "IG"
     address: int | None = None
+    heard: str = field(default="", init=False)
 
     async def read(self) -> GaugeReading:
         return await self.link.poll(self._exchange)
@@ -57,4 +58,5 @@ class Gp358:
         request = encode_request(self.channel, self.address)
         # A two-wire RS-485 adaptor hears its own request.
         reply = await talk.ask(request, b"\r", skip=lambda heard: heard == request.strip())
+        self.heard = repr(reply.decode("latin-1"))
         return decode_reading(reply, self.unit, self.address)

@@ -1,10 +1,11 @@
 """MKS 937B."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..devices import DeviceError, GaugeReading, GaugeState, LinkError
 from ..link import Dialogue, Link, unreadable
+from .settings import Setting
 from .units import displayed, last_step
 
 BROADCAST = 254
@@ -73,11 +74,27 @@ def decode_reading(text: str, unit: str, gas: str = "N2") -> GaugeReading:
     return displayed(float(text), last_step(text, digits), unit, gas)
 
 
-@dataclass(frozen=True)
+def require_no_factor(text: str) -> None:
+    """The manual does not say whether a cold cathode's factor multiplies, so it is not undone."""
+    if not re.fullmatch(r"\d+\.?\d*(?:E[-+]\d\d?)?", text):
+        raise unreadable(text.encode())
+    if float(text) != 1:
+        raise DeviceError(
+            f"the controller applies a gas factor of {float(text):g}: set that to 1, or "
+            "give the gauge sensitivity = 1 if it shows the true pressure of your gas"
+        )
+
+
+@dataclass
 class Mks937b:
+    """With `keep_factor`, a factor typed into the controller is meant to stay in the reading."""
+
     link: Link
     channel: int = 1
     address: int = 253
+    keep_factor: bool = False
+    heard: str = field(default="", init=False)
+    _factor: Setting[str] = field(default_factory=Setting, init=False)
 
     async def read(self) -> GaugeReading:
         return await self.link.poll(self._exchange)
@@ -86,14 +103,23 @@ class Mks937b:
         await self.link.close()
 
     async def _exchange(self, talk: Dialogue) -> GaugeReading:
+        if not self.keep_factor:
+            require_no_factor(await self._factor.get(lambda: self._cold_cathode_factor(talk)))
         # The panel can change the unit and the gas at any time, so ask on both sides.
         scale = await self._unit_and_gas(talk)
         for _ in range(2):
             text = await self._query(talk, f"PR{self.channel}")
             before, scale = scale, await self._unit_and_gas(talk)
             if scale == before:
+                self.heard = f"{text!r} in {scale[0]}"
                 return decode_reading(text, *scale)
         raise LinkError("the unit or the gas type keeps changing")
+
+    async def _cold_cathode_factor(self, talk: Dialogue) -> str:
+        try:
+            return await self._query(talk, f"UC{self.channel}")
+        except DeviceError:  # another kind of sensor
+            return "1"
 
     async def _unit_and_gas(self, talk: Dialogue) -> tuple[str, str]:
         unit = decode_unit(await self._query(talk, "U"))

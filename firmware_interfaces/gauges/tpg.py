@@ -1,16 +1,21 @@
 """Pfeiffer (Inficon) TPG 261, 262, 361, 362 and 366."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..devices import DeviceError, GaugeReading, GaugeState, LinkError
 from ..link import Dialogue, Link, unreadable
+from ..link.dialogue import SilenceError
+from .settings import Setting
 from .units import displayed, last_step
 
 _ETX, _ENQ, _ACK, _NAK = b"\x03", b"\x05", b"\x06", b"\x15"
-_END = b"\r\n"
+# A line feed follows on a real controller, and the link drops it.
+_END = b"\r"
 _UNITS = {b"0": "mbar", b"1": "Torr", b"2": "Pa", b"3": "micron", b"4": "hPa"}
 _VOLTS = b"5"
+# 7 is "other", which leaves the correction to the calibration factor.
+_GASES = ("N2", "Ar", "H2", "He", "Ne", "Kr", "Xe", "N2")
 _STATES = {
     b"1": GaugeState.UNDER_RANGE,
     b"2": GaugeState.OVER_RANGE,
@@ -30,7 +35,20 @@ def decode_unit(reply: bytes) -> str:
     return _UNITS[reply]
 
 
-def decode_reading(reply: bytes, unit: str) -> GaugeReading:
+def decode_factor(reply: bytes) -> float:
+    if not re.fullmatch(rb"\d\d?\.\d+", reply) or not 0.1 <= float(reply) <= 10:
+        raise unreadable(reply)
+    return float(reply)
+
+
+def decode_gas(reply: bytes) -> str:
+    if not re.fullmatch(rb"[0-7]", reply):
+        raise unreadable(reply)
+    return _GASES[int(reply)]
+
+
+def decode_reading(reply: bytes, unit: str, factor: float = 1.0, gas: str = "N2") -> GaugeReading:
+    """The controller has multiplied the number by `factor`, which is taken out again."""
     match = _READING.fullmatch(reply)
     if not match:
         raise unreadable(reply)
@@ -39,7 +57,7 @@ def decode_reading(reply: bytes, unit: str) -> GaugeReading:
         return GaugeReading(_STATES[match["status"]])
     # Only a linear gauge fills all five digits. A logarithmic one sends three, as d.dd00.
     number = match["value"].decode()
-    return displayed(float(number), last_step(number, digits=3), unit)
+    return displayed(float(number) / factor, last_step(number, digits=3) / factor, unit, gas)
 
 
 async def stop_streaming(talk: Dialogue) -> None:
@@ -48,10 +66,21 @@ async def stop_streaming(talk: Dialogue) -> None:
     await talk.drain(0.2)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tpg:
+    """With `keep_factor`, what the controller does for the gas is meant to stay in the reading.
+
+    Only a 36x has a gas type.
+    """
+
     link: Link
     channel: int = 1
+    keep_factor: bool = False
+    has_gas_type: bool = False
+    heard: str = field(default="", init=False)
+    _correction: Setting[tuple[float, str]] = field(default_factory=Setting, init=False)
+    # Whether the peer replies to a mnemonic at all. Emulators ignore those that they do not know.
+    _replies_to: dict[str, bool] = field(default_factory=dict, init=False)
 
     async def read(self) -> GaugeReading:
         return await self.link.poll(self._exchange)
@@ -62,12 +91,54 @@ class Tpg:
     async def _exchange(self, talk: Dialogue) -> GaugeReading:
         # The number is in whatever unit the panel shows at that instant, so ask on both sides.
         unit = decode_unit(await _query(talk, "UNI"))
+        factor, gas = await self._correction.get(lambda: self._factor_and_gas(talk))
         for _ in range(2):
-            reply = await _query(talk, f"PR{self.channel}")
+            reply = await self._pressure(talk)
             before, unit = unit, decode_unit(await _query(talk, "UNI"))
             if unit == before:
-                return decode_reading(reply, unit)
+                undone = "" if factor == 1 else f", whose factor of {factor:g} is taken out"
+                self.heard = f"{reply.decode('latin-1')!r} in {unit}{undone}"
+                return decode_reading(reply, unit, factor, gas)
         raise LinkError("the unit keeps changing")
+
+    async def _pressure(self, talk: Dialogue) -> bytes:
+        reply = await self._if_known(talk, f"PR{self.channel}")
+        return reply or self._own_part(await _query(talk, "PRX"), fields=2)
+
+    async def _factor_and_gas(self, talk: Dialogue) -> tuple[float, str]:
+        if self.keep_factor:
+            return 1.0, "N2"
+        factors = await self._if_known(talk, "CAL")
+        gases = await self._if_known(talk, "GAS") if self.has_gas_type else None
+        return (
+            decode_factor(self._own_part(factors)) if factors else 1.0,
+            decode_gas(self._own_part(gases)) if gases else "N2",
+        )
+
+    def _own_part(self, reply: bytes, fields: int = 1) -> bytes:
+        """This channel's part of a reply that covers them all."""
+        parts = reply.split(b",")[fields * (self.channel - 1) : fields * self.channel]
+        if not parts:
+            raise DeviceError(f"the controller refused channel {self.channel}: check the channel")
+        return b",".join(parts).strip()
+
+    async def _if_known(self, talk: Dialogue, mnemonic: str) -> bytes | None:
+        if self._replies_to.get(mnemonic) is False:
+            return None
+        for _ in range(2):
+            try:
+                reply = await _query(talk, mnemonic)
+            except DeviceError:
+                reply = None
+            except SilenceError:
+                if mnemonic in self._replies_to:
+                    raise
+                await _query(talk, "UNI")  # fails if it is the line that has gone quiet
+                continue
+            self._replies_to[mnemonic] = True
+            return reply
+        self._replies_to[mnemonic] = False
+        return None
 
 
 async def _query(talk: Dialogue, mnemonic: str) -> bytes:

@@ -78,19 +78,23 @@ class VirtualGp358:
 
 @dataclass
 class VirtualTpg:
-    """One gauge to a channel. While `streaming`, as after power-on, it sends readings unasked."""
+    """One gauge to a channel. While `streaming`, as after power-on, it sends readings unasked.
+
+    Every reading is multiplied by `factor`, and corrected for `gas_type`.
+    """
 
     gauges: Sequence[VirtualGauge]
     unit: str = "mbar"
     streaming: bool = False
+    factor: float = 1.0
+    gas_type: str = "N2"
     request_end = re.compile(rb"[\r\x03\x05]")
 
     def __post_init__(self) -> None:
         self._selected: str | None = None
 
     def unasked(self) -> bytes:
-        readings = map(self._reading, self.gauges)
-        return f"{','.join(readings)}\r\n".encode() if self.streaming else b""
+        return f"{self._all_readings()}\r\n".encode() if self.streaming else b""
 
     def answer(self, request: bytes) -> bytes:
         # The line that was under way when the first byte came is still sent.
@@ -100,7 +104,7 @@ class VirtualTpg:
         if request.endswith(b"\x05"):
             return last_streamed + f"{self._data()}\r\n".encode()
         mnemonic = request.decode("latin-1").strip()
-        known = ["UNI", *(f"PR{index + 1}" for index in range(len(self.gauges)))]
+        known = ["UNI", "CAL", "GAS", "PRX", *(f"PR{n + 1}" for n in range(len(self.gauges)))]
         self._selected = mnemonic if mnemonic in known else None
         return last_streamed + (b"\x06\r\n" if self._selected else b"\x15\r\n")
 
@@ -109,23 +113,37 @@ class VirtualTpg:
             return "0001"
         if self._selected == "UNI":
             return str(["mbar", "Torr", "Pa", "micron", "hPa", "V"].index(self.unit))
+        if self._selected == "CAL":
+            return ",".join(f"{self.factor:.3f}" for _ in self.gauges)
+        if self._selected == "GAS":
+            return ",".join(str(["N2", "Ar", "H2", "He"].index(self.gas_type)) for _ in self.gauges)
+        if self._selected == "PRX":
+            return self._all_readings()
         return self._reading(self.gauges[int(self._selected[2]) - 1])
+
+    def _all_readings(self) -> str:
+        return ",".join(map(self._reading, self.gauges))
 
     def _reading(self, gauge: VirtualGauge) -> str:
         state, indicated = gauge.measure()
         status = ["ok", "under_range", "over_range", "fault", "off"].index(state)
+        indicated *= self.factor / GASES[self.gas_type].gauge_response
         three_digits = float(f"{indicated * _PER_PASCAL.get(self.unit, 1):.2E}")
         return f"{status},{three_digits:.4E}"
 
 
 @dataclass
 class VirtualMks937b:
-    """Ion gauges on channels 1, 3 and 5, corrected for `gas_type` and sent to two digits."""
+    """Ion gauges on channels 1, 3 and 5, corrected for `gas_type` and sent to two digits.
+
+    With a `factor` they are cold cathodes, whose readings are multiplied by it.
+    """
 
     gauges: Sequence[VirtualGauge]
     unit: str = "Torr"
     gas_type: str = "Nitrogen"
     address: int = 253
+    factor: float | None = None
     request_end = re.compile(rb";FF")
 
     def answer(self, request: bytes) -> bytes:
@@ -137,12 +155,14 @@ class VirtualMks937b:
     def _reply(self, command: str) -> str:
         if command == "U?":
             return "ACK" + ("Pascal" if self.unit == "Pa" else self.unit)
-        match = re.fullmatch(r"(PR|GT)([1-6])\?", command)
+        match = re.fullmatch(r"(PR|GT|UC)([1-6])\?", command)
         if not match:
             return "NAK160"
         gauge = dict(zip("135", self.gauges, strict=False)).get(match[2])
         if gauge is None:
             return "NAK151"
+        if match[1] == "UC":
+            return "NAK160" if self.factor is None else f"ACK{self.factor:.1f}"
         return "ACK" + (self.gas_type if match[1] == "GT" else self._reading(gauge))
 
     def _reading(self, gauge: VirtualGauge) -> str:
@@ -151,5 +171,6 @@ class VirtualMks937b:
         if state != "ok":
             return words.get(state, "MISCONN")
         gas = GASES[{"Argon": "Ar", "Helium": "He"}.get(self.gas_type, "N2")]
-        two_digits = float(f"{indicated / gas.gauge_response * _PER_PASCAL[self.unit]:.1E}")
+        indicated *= (self.factor or 1) / gas.gauge_response
+        two_digits = float(f"{indicated * _PER_PASCAL[self.unit]:.1E}")
         return f"{two_digits:.2E}"

@@ -80,7 +80,7 @@ def test_a_working_lab_passes_and_nothing_is_changed(lab, check, tmp_path):
     assert status == 0
     assert (
         parts["gauge cell"]
-        == "ok: gp358 reads 2.58e-07 Torr as N2: 2.00e-07 Torr of Ar in the cell"
+        == "ok: gp358 reads 2.58e-07 Torr as N2: 2.00e-07 Torr of Ar in the cell (from '2.58E-07')"
     )
     assert "154.70 kHz, orbit 14.3 mm, 36.9 eV" in parts["ion NC8+"]
     assert parts["valve"] == "ok: vat590 answers, and is closed"
@@ -120,7 +120,8 @@ def test_every_failure_is_reported_at_once(lab, check):
 def test_a_guard_gauge_that_is_off_or_too_high_and_a_latched_trip_fail(lab, check, tmp_path):
     lab.sensor.forced = "off"
     assert (
-        check(lab.config)[1]["gauge cell"] == "failed: the gauge is off or starting: switch it on"
+        check(lab.config)[1]["gauge cell"]
+        == "failed: the gauge is off or starting: switch it on (from '9.99E+9')"
     )
     lab.sensor.forced, lab.sensor.error = None, 20
     (tmp_path / "data").mkdir()
@@ -203,3 +204,15 @@ def test_an_invalid_config_is_one_message_and_status_2(tmp_path):
     done = crafti("check", tmp_path / "crafti.toml")
     assert (done.returncode, done.stdout) == (2, "")
     assert "species" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "verdict"),
+    [("10:15;1,29E-07", "ok: logfile reads 1.29e-07 mbar"), ("10:15;OFF", "failed: the gauge is")],
+)
+def test_a_gauges_raw_line_stands_beside_what_was_read_from_it(check, tmp_path, line, verdict):
+    (tmp_path / "vacuum.log").write_text(f"time;pressure\n{line}\n")
+    table = """kind = "logfile", path = "vacuum.log", pattern = ';(\\S+)', unit = "mbar" """
+    _, parts = check(f"gauge = [{{ {table} }}]\n{EXPERIMENT}")
+    assert parts["gauge cell"].startswith(verdict)
+    assert parts["gauge cell"].endswith(f"(from '{line}')")

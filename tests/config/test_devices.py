@@ -49,6 +49,19 @@ def test_units_and_channels_may_be_typed_in_any_case():
         ('kind = "tpg26x", port = "COM3", channel = 3', "no channel 3: choose 1, 2"),
         ('kind = "tpg26x", port = "COM3", address = 1', "takes no address"),
         ('kind = "mks937b", port = "COM3", address = 255', "from 1 to 254"),
+        ('kind = "tpg26x", port = "COM3", pattern = "(.)"', "takes no pattern"),
+        ('kind = "ascii", port = "COM3", unit = "Pa"', "needs a query"),
+        ('kind = "ascii", port = "COM3", query = "P"', "does not tell its unit"),
+        ('kind = "ascii", port = "COM3", query = ' + r"'P\r'", "only in double quotes"),
+        ('kind = "logfile", unit = "Pa"', "needs a path"),
+        ('kind = "logfile", path = "a", unit = "Pa", baud = 300', "takes no baud"),
+        ('kind = "logfile", path = "a", pattern = "p=.+"', "brackets round the number"),
+        ('kind = "logfile", path = "a", pattern = "p=(.+"', "not a regular expression"),
+        ('kind = "logfile", path = "a", off_pattern = "OFF|"', "even an empty line"),
+        ('kind = "logfile", path = "a", valid_range = [9, 2]', "lower end first"),
+        ('kind = "logfile", path = "a", formula = "10^(1,667*V)"', "with a decimal point"),
+        ('kind = "mqtt", topic = "lab/#"', "name one topic"),
+        ('kind = "mqtt", topic = "p", broker = "lab:1883"', "not a server's address"),
         ('kind = "tpg26x", port = "A" }, { kind = "tpg26x", port = "B"', "two gauges are named"),
         (
             'kind = "tpg26x", port = "A" }, { name = "b", kind = "tpg26x", port = "A", baud = 300',
@@ -89,7 +102,7 @@ def test_a_folders_keys_reach_the_file_reader():
 
 
 def test_the_manuals_tables_load():
-    tables = [config(text) for text in blocks("toml") if "acme" not in text]
+    tables = [config(text) for text in blocks("toml") if not re.search("acme|pattern", text)]
     assert [len(build_gauges(table.gauge)) for table in tables] == [2, 0, 0]
     assert [build_digitizer(table.digitizer).state for table in tables[1:]] == ["connecting"] * 2
 

@@ -16,7 +16,7 @@ from crafti.firmware_interfaces.simulator import (
     VirtualMks937b,
     VirtualTpg,
 )
-from tests.support.devices import ThirdParty, gauge_on, over_both_cables
+from tests.support.devices import ThirdParty, first_success, gauge_on, over_both_cables
 
 CONTROLLERS = {
     "gp358": VirtualGp358,
@@ -111,6 +111,83 @@ async def test_the_gas_is_corrected_for_once_whatever_the_937b_already_does(gas_
             reading = await gauge.read()
     table = GaugeConfig(kind="mks937b", port=server.url)
     assert cell_pressure(reading, table, find_gas("Ar")) == near(2e-5, digits=2)
+
+
+async def pressure_of_helium(controller, kind, **keys):
+    with SocketServer(controller) as server:
+        async with gauge_on(server, kind, **keys) as gauge:
+            reading = await gauge.read()
+    return cell_pressure(reading, GaugeConfig(kind=kind, port="COM1", **keys), find_gas("He"))
+
+
+@pytest.mark.parametrize(
+    ("kind", "panel", "keys"),
+    [
+        ("tpg26x", {"factor": 5.56}, {}),
+        ("tpg26x", {"factor": 0.8}, {}),
+        ("tpg26x", {"factor": 5.56}, {"sensitivity": 1}),
+        ("tpg36x", {"gas_type": "He"}, {}),
+        ("tpg36x", {"gas_type": "Ar"}, {}),
+        ("tpg36x", {"gas_type": "He"}, {"sensitivity": 1}),
+    ],
+)
+async def test_the_gas_is_corrected_for_once_whatever_a_tpg_already_does(kind, panel, keys):
+    controller = VirtualTpg([gauge_at(1e-3), gauge_at(2e-5, "He")], **panel)
+    assert await pressure_of_helium(controller, kind, channel=2, **keys) == near(2e-5)
+
+
+async def test_a_tpgs_factor_is_followed_when_it_is_changed(monkeypatch):
+    monkeypatch.setattr("crafti.firmware_interfaces.gauges.settings._FRESH_FOR_S", 0)
+    controller = VirtualTpg([gauge_at(2e-5)])
+    with SocketServer(controller) as server:
+        async with gauge_on(server, "tpg26x") as gauge:
+            for controller.factor in (1, 4):
+                assert (await gauge.read()).indicated_pa == near(2e-5)
+    assert "factor of 4" in gauge.heard
+
+
+async def test_a_937bs_cold_cathode_factor_is_refused_unless_it_is_the_only_correction():
+    controller = VirtualMks937b([gauge_at(2e-5, "He")], factor=5.6)
+    with pytest.raises(DeviceError, match=r"gas factor of 5\.6"):
+        await pressure_of_helium(controller, "mks937b")
+    assert await pressure_of_helium(controller, "mks937b", sensitivity=1) == near(2e-5, digits=2)
+    controller.factor = 1
+    assert await pressure_of_helium(controller, "mks937b") == near(2e-5, digits=2)
+
+
+class SparseTpg:
+    """Like the emulator of ISIS: only UNI and PRX, and a bare CR after data."""
+
+    request_end = VirtualTpg.request_end
+
+    def __init__(self, refusal):
+        self.refusal, self.data = refusal, b""
+
+    def answer(self, request):
+        if request == b"\x05":
+            return self.data + b"\r"
+        self.data = {b"UNI\r": b"0", b"PRX\r": b"0,1.0000E-03,0,2.0000E-07"}.get(request)
+        return b"\x06\r\n" if self.data else self.refusal
+
+
+@pytest.mark.parametrize("refusal", [b"\x15\r\n", b""], ids=["refuses", "ignores"])
+async def test_a_tpg_that_knows_only_prx_and_ends_data_with_a_bare_cr_is_read(refusal):
+    with SocketServer(SparseTpg(refusal)) as server:
+        async with gauge_on(server, "tpg26x", channel=2, timeout="0.3 s") as gauge:
+            assert (await first_success(gauge.read)).indicated_pa == near(2e-5)
+            server.requests.clear()
+            await first_success(gauge.read)
+    assert refusal or b"PR2\r" not in server.requests
+
+
+async def test_one_lost_reply_does_not_hide_a_tpgs_factor():
+    controller = VirtualTpg([gauge_at(2e-5)], factor=4)
+    answer, lost = controller.answer, [b"CAL\r"]
+    controller.answer = lambda request: lost.clear() or b"" if request in lost else answer(request)
+    with SocketServer(controller) as server:
+        async with gauge_on(server, "tpg26x", timeout="0.5 s") as gauge:
+            assert (await first_success(gauge.read)).indicated_pa == near(2e-5)
+    assert not lost
 
 
 @pytest.mark.parametrize("kind", ["tpg36x", "mks937b"])
