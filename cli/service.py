@@ -1,16 +1,18 @@
 """Run the daemon as a process: its log, its event loop and its way out."""
 
 import gc
+import importlib
 import logging
 import os
 import queue
 import sys
 import threading
-from collections.abc import Coroutine
-from contextlib import suppress
+from collections.abc import Coroutine, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from ..daemon.pipeline.fitter import THREAD_NAME
+from ..config import Config
+from ..daemon.interlock.guard.handle import Claim, claimed
 from ..daemon.process.loop import run_loop
 from ..dsp import CraftiError, InputError
 from .output import warn
@@ -55,6 +57,20 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
+@contextmanager
+def loading_daemon(config: Config) -> Iterator[Claim]:
+    """Put the valve under guard, and only then load the numerics, which can fail in many ways."""
+    with claimed(config) as claim:
+        try:
+            importlib.import_module("..daemon.main", __package__)
+        except Exception as error:
+            cure = "repair or reinstall crafti's environment"
+            if "cannot cache" in str(error):
+                cure = "set NUMBA_CACHE_DIR to a folder that this user can write"
+            raise CraftiError(f"the daemon could not be loaded ({error}): {cure}") from error
+        yield claim
+
+
 def serve(work: Coroutine[Any, Any, None]) -> None:
     """Run `work`, which holds a daemon, to its end."""
     handler = BackgroundLog()
@@ -63,7 +79,7 @@ def serve(work: Coroutine[Any, Any, None]) -> None:
     logging.getLogger("crafti").setLevel(logging.INFO)
     # A full collection of the imported modules would hold up a result for tens of milliseconds.
     gc.freeze()
-    # The DSP, the journal and the interlock each wait this long for their turn at the interpreter.
+    # The DSP, the journal and the event loop each wait this long for their turn at the interpreter.
     sys.setswitchinterval(0.001)
     try:
         run_loop(work)
@@ -81,6 +97,8 @@ def serve(work: Coroutine[Any, Any, None]) -> None:
 
 
 def _dsp_is_busy() -> bool:
+    from ..daemon.pipeline.fitter import THREAD_NAME
+
     return any(thread.name == THREAD_NAME for thread in threading.enumerate())
 
 

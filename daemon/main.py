@@ -3,23 +3,22 @@
 digitizer ─┐
            ├─> fit lines ─> estimate ─> journal ─> MQTT      Pipeline, Recorder
 gauges ────┘                   │
-valve <──── interlock <── sweep┘                             Safety
+valve <──── guard <────── sweep┘                             Safety
 """
 
 import asyncio
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from dataclasses import dataclass
 
 from ..analysis.calibrations.files import load_calibrations
 from ..config import Config
 from ..config.digitizer import build_digitizer
-from ..config.gauge import build_gauges
 from ..dsp import InputError
 from .alarms.monitor import Monitor
+from .interlock.guard.handle import Claim, claimed
 from .pipeline import Pipeline, Vacuum
-from .process.lock import sole_owner
 from .process.loop import side_by_side
 from .process.systemd import keep_alive
 from .recording.recorder import Recorder
@@ -41,20 +40,29 @@ class Daemon:
     stop: asyncio.Event
 
 
-async def run_daemon(config: Config, stop: asyncio.Event | None = None) -> None:
+async def run_daemon(
+    config: Config, stop: asyncio.Event | None = None, claim: Claim | None = None
+) -> None:
     """Run until a stop signal, or until `stop` is set."""
-    async with running(config, stop) as daemon:
+    async with running(config, stop, claim) as daemon:
         await daemon.stop.wait()
 
 
 @asynccontextmanager
-async def running(config: Config, stop: asyncio.Event | None = None) -> AsyncIterator[Daemon]:
-    """The daemon, for the length of the block. The valve is closed first, and again last."""
+async def running(
+    config: Config, stop: asyncio.Event | None = None, claim: Claim | None = None
+) -> AsyncIterator[Daemon]:
+    """The daemon, for the length of the block. The valve is closed first, and again last.
+
+    A caller that has made its `claim` before importing this module hands it over.
+    """
     if config.digitizer is None:
         raise InputError("the config has no [digitizer], so there is nothing to run: add one")
     stop = stop or asyncio.Event()
-    safety = Safety(config, build_gauges(config.gauge))
-    with sole_owner(config.data_dir), safety.stop_on_signals(stop):
+    with (
+        nullcontext(claim) if claim else claimed(config) as claim,
+        (safety := Safety(config, claim.guard)).stop_on_signals(stop),
+    ):
         async with safety, _recorder(config) as recorder:
             digitizer = build_digitizer(config.digitizer, recorder.journal.has_receipt)
             vacuum = Vacuum(safety.gauges, safety.conditions_at)

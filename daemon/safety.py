@@ -4,99 +4,95 @@ import asyncio
 import os
 import threading
 import time
-from collections.abc import Iterator, Mapping
-from concurrent.futures import wait
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 from ..config import Config
-from ..config.valve import build_valve
-from ..dsp import CraftiError
+from ..config.gauge import build_gauges
 from ..firmware_interfaces.devices import Gauge
 from .commands.access import Access, current_secret, write_access
 from .commands.actions import Actions
 from .commands.arguments import SweepRequest, parsed
 from .commands.desk import Desk
 from .commands.signing import Signer
-from .interlock.guard import Guard
+from .interlock.guard.handle import Guard, require_closed
+from .interlock.keeper import disconnect_all
 from .interlock.reporting import Reporter, interlock_status, valve_status
-from .interlock.signals import hearing_stop_signals
-from .interlock.thread import disconnect_all, in_background
+from .process.background import in_background
+from .process.signals import hearing_stop_signals
 from .recording.recorder import Recorder
 from .records.messages import Fields
 from .sweep import Conditions, Timeline
 from .sweep.runner import SweepRunner
 
 _REPORT_EVERY_S = 0.05
-# How long an orderly end may take after a second signal, once the valve is closed.
+# How long an orderly end may take after a second signal. The guard closes the valve regardless.
 _LAST_GRACE_S = 10.0
 
 
 class Safety:
     """Nest it so: `with safety.stop_on_signals(stop)`, then `async with safety`, then the rest.
 
-    Entering orders the valve closed. Leaving waits until it is, and raises if it is not.
+    Leaving stops the guard, waits until the valve is closed, and raises if it is not.
     """
 
-    def __init__(self, config: Config, gauges: Mapping[str, Gauge]) -> None:
-        self._config, self._drivers = config, gauges
-        self._valve = None if config.valve is None else build_valve(config.valve)
+    def __init__(self, config: Config, guard: Guard | None) -> None:
+        self._config, self._guard = config, guard
         self._started_ns = time.time_ns()
         self._timeline = Timeline()
         self._serving = asyncio.Event()
-        self._guard: Guard | None = None
+        self._company: asyncio.Task[None] | None = None
         self._runner: SweepRunner | None = None
         self._desk: Desk | None = None
         # Set once commands are taken.
         self.listening = asyncio.Event()
-        # What the daemon polls. Those that the interlock needs live on its thread.
-        self.gauges = dict(gauges)
+        # What the daemon polls. Those that the interlock needs are read through the guard.
+        guarded = guard.gauges if guard else {}
+        own = build_gauges([table for table in config.gauge if table.name not in guarded])
+        self.gauges: dict[str, Gauge] = {**own, **guarded}
 
     async def __aenter__(self) -> Self:
-        if self._valve is not None:
-            self._guard = Guard(self._config, self._valve, self._drivers)
-            self.gauges |= self._guard.gauges
+        if self._guard:
+            self._company = asyncio.create_task(self._guard.keep_company())
         return self
 
     async def __aexit__(self, error_type: object, error: BaseException | None, _: object) -> None:
-        guard = self._guard
-        problem = (guard and guard.stop()) or self._left_open()
-        self._guard = None
-        await disconnect_all(gauge.disconnect for gauge in self.gauges.values())
-        if problem:
-            cause = f" The daemon had failed: {error!r}" if isinstance(error, Exception) else ""
-            raise CraftiError(f"the valve may be open: {problem}. Shut off the gas supply.{cause}")
+        problem = (self._guard and self._guard.stop()) or self._left_open()
+        if self._company:
+            self._company.cancel()
+            await asyncio.wait([self._company])
+        await disconnect_all(self.gauges.values())
+        require_closed(problem, error)
 
     @contextmanager
     def stop_on_signals(self, stop: asyncio.Event) -> Iterator[None]:
-        """A stop signal closes the valve at once, even if the event loop is blocked.
-
-        A second one ends a process that hangs on its way out, but never before the valve is done.
-        """
-        loop, ended, signals = asyncio.get_running_loop(), threading.Event(), 0
+        """A stop signal closes the valve. A second one ends a process that hangs on its way out."""
+        loop, signals = asyncio.get_running_loop(), 0
+        last_resort = threading.Timer(_LAST_GRACE_S, os._exit, [1])
 
         def heard() -> None:
             nonlocal signals
             signals += 1
-            if guard := self._guard:
-                guard.close_for_good()
+            if signals == 2:
+                last_resort.start()
+            if self._guard:
+                self._guard.request_last_close()
             with suppress(RuntimeError):
                 loop.call_soon_threadsafe(stop.set)
-            if signals == 2:
-                in_background(lambda: self._end_unless(ended))
 
         try:
-            with hearing_stop_signals(heard, may_suspend=self._valve is None):
+            with hearing_stop_signals(heard, may_suspend=self._guard is None):
                 yield
         finally:
-            ended.set()
+            last_resort.cancel()
 
     async def serve(self, recorder: Recorder) -> None:
         """Take commands, and report the valve and the interlock, until cancelled."""
         guard, valve, reporter = self._guard, None, None
         if guard:
             reporter = Reporter(guard, recorder)
-            self._runner = SweepRunner(self._config, guard.interlock, recorder, self._timeline)
+            self._runner = SweepRunner(self._config, guard, recorder, self._timeline)
             valve = guard, self._runner
         self._actions = Actions(self._config, recorder, valve)
         self._serving.set()
@@ -108,7 +104,7 @@ class Safety:
         finally:
             opening.cancel()
             if guard:
-                await asyncio.wait([asyncio.wrap_future(guard.close_for_good())])
+                await guard.close_for_good()
             await asyncio.wait([opening])
             if self._runner:
                 await self._runner.abandon()
@@ -171,9 +167,3 @@ class Safety:
             if problem is None:
                 return
             await asyncio.sleep(10)
-
-    def _end_unless(self, ended: threading.Event) -> None:
-        if guard := self._guard:
-            wait([guard.close_for_good()])
-        if not ended.wait(_LAST_GRACE_S):
-            os._exit(1)

@@ -3,10 +3,12 @@
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 from ..dsp import CraftiError
-from .transients import Chunk, Rejected
+
+if TYPE_CHECKING:  # the valve's guard loads no NumPy
+    from .transients import Chunk, Rejected
 
 
 class LinkError(CraftiError):
@@ -74,5 +76,5 @@ class Digitizer(Protocol):
     async def check(self) -> str:
         """Say what answered, without acquiring. Raises what a user has to fix."""
 
-    def stream(self) -> AsyncIterator[Chunk | Rejected]:
+    def stream(self) -> AsyncIterator["Chunk | Rejected"]:
         """Transients until cancelled, reconnecting as needed."""

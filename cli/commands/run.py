@@ -25,7 +25,9 @@ def run(
             "`crafti init` writes an example"
         )
 
-    from ...daemon.main import run_daemon
-    from ..service import serve
+    from ..service import loading_daemon, serve
 
-    serve(run_daemon(settings))
+    with loading_daemon(settings) as claim:
+        from ...daemon.main import run_daemon
+
+        serve(run_daemon(settings, claim=claim))

@@ -7,7 +7,7 @@ from typing import Any
 from ...config import Config
 from ...config.quantities import Table
 from ...dsp import CraftiError, InputError
-from ..interlock.guard import Guard
+from ..interlock.guard.handle import Guard
 from ..recording.recorder import Recorder
 from ..sweep.runner import SweepRunner
 from .arguments import Annotation, NoArguments, RunText, SweepRequest, parsed
@@ -49,16 +49,16 @@ class Actions:
         if not runner.busy:
             return Answer(True, "No sweep is running.")
         answer = await self._close("the sweep was stopped by a command")
-        if guard.interlock.control == "manual":
+        if guard.control == "manual":
             return Answer(True, "The sweep is stopped. Close the leak valve by hand.")
         await runner.wait()
         return Answer(True, "The sweep is stopped, and the valve closed.") if answer.ok else answer
 
     async def _close(self, reason: str) -> Answer:
         guard, _ = self._require_valve()
-        if problem := await guard.interlock.close(reason):
+        if problem := await guard.close(reason):
             return Answer(False, f"the valve may be open: {problem}. Shut off the gas supply")
-        return MANUAL if guard.interlock.control == "manual" else CLOSED
+        return MANUAL if guard.control == "manual" else CLOSED
 
     async def _confirm(self, _: NoArguments) -> Answer:
         """The operator has done what a manual valve's prompt asked."""
@@ -69,14 +69,13 @@ class Actions:
 
     async def _reset_interlock(self, _: NoArguments) -> Answer:
         guard = self._require_valve()[0]
-        if not guard.latch.restored:
+        if not guard.report.restored:
             raise CraftiError("not reset: the record of earlier trips has not been read yet")
-        if (trip := guard.interlock.state.trip) is None:
+        if (trip := guard.state.trip) is None:
             return Answer(True, "The interlock has not tripped.")
-        await guard.interlock.reset()
-        guard.latch.wake.set()
+        await guard.reset()
         for _attempt in range(100):
-            if guard.latch.saved != trip:
+            if guard.report.saved != trip:
                 return Answer(True, f"The interlock is reset. It had tripped: {trip.message}.")
             await asyncio.sleep(0.02)
         return Answer(True, "The interlock is reset, but the disk has yet to record that.")

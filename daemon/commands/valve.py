@@ -1,15 +1,14 @@
 """Close the valve or reset the interlock, whether or not a daemon runs."""
 
-import asyncio
+import threading
 from concurrent.futures import Future, wait
-from contextlib import suppress
 from pathlib import Path
 
 from ...config import Config
 from ...config.valve import ValveWiring, build_valve
-from ..interlock.keeper import ValveKeeper
-from ..interlock.latch import CLOSE_REQUEST_FILE, read_latch, write_latch
-from ..interlock.thread import disconnect_all, in_background
+from ..interlock.keeper import close_alone
+from ..interlock.latch import CLOSE_ANSWER_FILE, CLOSE_REQUEST_FILE, read_latch, write_latch
+from ..process.background import in_background
 from ..process.lock import daemon_is_running, sole_owner
 from ..process.loop import run_loop
 from .access import read_access
@@ -24,16 +23,20 @@ _DAEMON_FIRST_S = 1.0
 
 
 def close_valve(valve: ValveWiring, data_dir: Path) -> Answer:
-    """Ask the daemon, and if it is not quick, go to the valve's port as well.
+    """Ask the daemon, and if it is not quick, its guard and the valve's port as well.
 
     Everything that touches the disk or the broker is on a side thread, as either may be stalled.
     """
     by_daemon = in_background(lambda: _close_through_daemon(data_dir))
     if wait([by_daemon], _DAEMON_FIRST_S).done and _confirms(by_daemon):
         return CLOSED
-    request = in_background(lambda: _leave_close_request(data_dir))
-    answer = MANUAL if valve.kind == "manual" else run_loop(_close_at_port(valve, by_daemon))
-    wait([request], _DAEMON_FIRST_S)
+    answered = threading.Event()
+    by_guard = in_background(lambda: _close_through_guard(data_dir, answered))
+    try:
+        answer = _close_at_port(valve, by_daemon, by_guard)
+    finally:
+        answered.set()
+    wait([by_guard], _DAEMON_FIRST_S)
     return answer
 
 
@@ -51,33 +54,31 @@ def _close_through_daemon(data_dir: Path) -> bool:
     return daemon_is_running(data_dir) and ask(read_access(data_dir), "close_valve").ok
 
 
-def _confirms(by_daemon: Future[bool]) -> bool:
-    return by_daemon.done() and by_daemon.exception() is None and by_daemon.result()
+def _confirms(way: Future[bool]) -> bool:
+    return way.done() and way.exception() is None and way.result()
 
 
-def _leave_close_request(data_dir: Path) -> None:
-    """Without it, a daemon in the middle of a sweep would fire its next pulse."""
-    if daemon_is_running(data_dir):
-        (data_dir / CLOSE_REQUEST_FILE).touch()
+def _close_through_guard(data_dir: Path, answered: threading.Event) -> bool:
+    """This ends a sweep before its next pulse, and gets past a port that admits one client."""
+    if not daemon_is_running(data_dir):
+        return False
+    answer = data_dir / CLOSE_ANSWER_FILE
+    answer.unlink(missing_ok=True)
+    (data_dir / CLOSE_REQUEST_FILE).touch()
+    while not answer.exists():
+        if answered.wait(0.05):
+            return False
+    return True
 
 
-async def _close_at_port(wiring: ValveWiring, by_daemon: Future[bool]) -> Answer:
+def _close_at_port(wiring: ValveWiring, *other_ways: Future[bool]) -> Answer:
+    def closed_otherwise(_: bool = False) -> bool:
+        return any(map(_confirms, other_ways))
+
     valve = build_valve(wiring)
     if valve.control == "manual":
         return MANUAL
-    keeper = ValveKeeper(valve, wiring.close_timeout, lambda reading: None)
-    keeper.close()
-    keeping = asyncio.create_task(keeper.run())
-    try:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(wiring.close_timeout):
-                while keeper.closing and not _confirms(by_daemon):  # noqa: ASYNC110
-                    await asyncio.sleep(0.02)
-    finally:
-        keeping.cancel()
-        await asyncio.wait([keeping])
-        await disconnect_all([valve.disconnect])
-    if not keeper.closing or _confirms(by_daemon):
+    problem = run_loop(close_alone(valve, wiring.close_timeout, closed_otherwise))
+    if problem is None or closed_otherwise():
         return CLOSED
-    problem = keeper.stuck or keeper.error or f"it is still open after {wiring.close_timeout:g} s"
     return Answer(False, f"the valve may be open: {problem}. Shut off the gas supply")

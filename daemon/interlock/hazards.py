@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from ...config.valve import ValveConfig
 from ...dsp.physics.constants import TORR
 from ...firmware_interfaces.devices import GaugeState
 
@@ -28,6 +29,8 @@ class Cause(StrEnum):
     SWEEP_STALLED = "sweep_stalled"
     UNREADABLE_LATCH = "unreadable_latch"
     INTERNAL_ERROR = "internal_error"
+    DAEMON_SILENT = "daemon_silent"
+    GUARD_LOST = "guard_lost"
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,17 @@ class Limits:
     max_setting: float
     response_s: float = 5.0
     close_timeout_s: float = 15.0
+
+
+def limits_of(valve: ValveConfig, control: str) -> Limits:
+    pulsed = control == "pulse"
+    return Limits(
+        valve.max_pressure,
+        valve.min_pulse if pulsed else valve.min_position,
+        valve.max_pulse if pulsed else valve.max_position,
+        valve.response_time,
+        valve.close_timeout,
+    )
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ loop that runs it.
 import asyncio
 import math
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
+from typing import Any, TypeVar
 
 from ...dsp import CraftiError
 from ...firmware_interfaces.devices import Gauge, GaugeReading, GaugeState, Valve, ValveReading
 from .hazards import SILENCE_S, Cause, Hazard, Limits, ResponseWatch, Sample, gauge_hazard
 from .keeper import ValveKeeper, ValveRefusedError
 from .state import InterlockState, Pulse, Trip
-from .thread import call_on
 
 _TICK_S = 0.05
 # The daemon's own polling feeds the interlock. After a gap this long the interlock asks for itself.
@@ -25,6 +25,14 @@ _GAUGE_TIMEOUT_S = 5.0
 _POSITION_SLACK = 0.005
 _PULSE_SLACK_S = 0.3
 PERMIT_LIFE_S = 30.0
+
+T = TypeVar("T")
+
+
+async def _call_on(loop: asyncio.AbstractEventLoop, call: Coroutine[Any, Any, T]) -> T:
+    if loop is asyncio.get_running_loop():
+        return await call
+    return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, loop))
 
 
 class Interlock:
@@ -67,7 +75,7 @@ class Interlock:
                 tasks.create_task(self._persist(duty))
 
     async def read_gauge(self) -> GaugeReading:
-        return await call_on(self._loop, self._read_gauge())
+        return await _call_on(self._loop, self._read_gauge())
 
     async def arm(self, latched: Trip | None) -> None:
         """Take over the trip of an earlier start. Until this is called the valve stays closed."""
@@ -83,7 +91,7 @@ class Interlock:
 
     async def admit(self, permit: int, setting: float, *, expect_rise: bool = False) -> None:
         """Move the valve, or fire one pulse."""
-        await call_on(self._loop, self._admit(permit, setting, expect_rise))
+        await _call_on(self._loop, self._admit(permit, setting, expect_rise))
 
     def request_close(self, reason: str) -> None:
         with suppress(RuntimeError):  # the loop has ended, and closed the valve before it did
@@ -91,7 +99,7 @@ class Interlock:
 
     async def close(self, reason: str, *, for_good: bool = False) -> str | None:
         """Close the valve. Returns None once that is confirmed, or else what is wrong."""
-        return await call_on(self._loop, self._close_and_wait(reason, for_good))
+        return await _call_on(self._loop, self._close_and_wait(reason, for_good))
 
     async def reset(self) -> None:
         """Clear the trip. Refused while the valve is not closed or the danger lasts."""
@@ -103,7 +111,7 @@ class Interlock:
             action()
             self._judge()
 
-        await call_on(self._loop, act())
+        await _call_on(self._loop, act())
 
     async def _persist(self, duty: Callable[[], Awaitable[None]]) -> None:
         """A fault in one duty closes the valve, and does not end the others."""
@@ -113,7 +121,7 @@ class Interlock:
             except (Exception, asyncio.CancelledError) as error:
                 if (task := asyncio.current_task()) and task.cancelling():
                     raise
-                self._latch(Hazard(Cause.INTERNAL_ERROR, f"the interlock failed: {error!r}"))
+                self.trip(Hazard(Cause.INTERNAL_ERROR, f"the interlock failed: {error!r}"))
                 self._show()
                 await asyncio.sleep(_TICK_S)
 
@@ -161,7 +169,7 @@ class Interlock:
         if position is not None and position > self.limits.max_setting + _POSITION_SLACK:
             allowed = self.limits.max_setting
             message = f"the valve was opened to {position:.1%}, past {allowed:.1%}"
-            self._latch(Hazard(Cause.OPENED_TOO_FAR, message))
+            self.trip(Hazard(Cause.OPENED_TOO_FAR, message))
         elif self._permit is not None and reading.closed and self._seen_open:
             self._close("someone else closed the valve")
         self._seen_open = not reading.closed
@@ -171,8 +179,8 @@ class Interlock:
         heard_at = self._sample.time if self._sample else self._started_at
         hazard = gauge_hazard(self._sample, now - heard_at, self.limits)
         hazard = hazard or self._response.hazard(now) or self._permit_hazard(now)
-        if hazard and (self._may_be_open() or not hazard.needs_open_valve):
-            self._latch(hazard)
+        if hazard and (self.may_be_open or not hazard.needs_open_valve):
+            self.trip(hazard)
         if hazard and (self._hazard is None or hazard.cause is not self._hazard.cause):
             self._keeper.close()
         self._hazard = hazard
@@ -190,13 +198,14 @@ class Interlock:
     def _valve_answers(self, now: float) -> bool:
         return self._keeper.heard_at is not None and now - self._keeper.heard_at <= SILENCE_S
 
-    def _may_be_open(self) -> bool:
+    @property
+    def may_be_open(self) -> bool:
         reading = self._keeper.reading
         return self._permit is not None or (reading is not None and not reading.closed)
 
-    def _latch(self, hazard: Hazard) -> None:
+    def trip(self, hazard: Hazard, time_ns: int | None = None) -> None:
         if self._trip is None:
-            self._trip = Trip(hazard.cause, hazard.message, self._clock_ns())
+            self._trip = Trip(hazard.cause, hazard.message, time_ns or self._clock_ns())
             self._close(f"the interlock tripped: {hazard.message}")
             self._on_trip()
 
@@ -213,7 +222,7 @@ class Interlock:
         self._close(reason, for_good)
         keeper = self._keeper
         # On the way out nobody is left to retry, so a valve last seen open gets all its time.
-        patient = for_good and self._may_be_open()
+        patient = for_good and self.may_be_open
         give_up_at = self._loop.time() + (self.limits.close_timeout_s if patient else 0)
         while keeper.closing and not (keeper.stuck and self._loop.time() >= give_up_at):  # noqa: ASYNC110
             await asyncio.sleep(_TICK_S / 5)

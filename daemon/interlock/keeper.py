@@ -1,12 +1,12 @@
 """The one task that talks to the valve, so that an order to close is never overtaken."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
 
 from ...dsp import CraftiError
-from ...firmware_interfaces.devices import Valve, ValveReading
+from ...firmware_interfaces.devices import Gauge, Valve, ValveReading
 
 _POLL_S = 0.1
 _REPEAT_ORDER_S = 0.5
@@ -153,3 +153,32 @@ class ValveKeeper:
             request[1].set_result(None)
         else:
             request[1].set_exception(error)
+
+
+async def close_alone(valve: Valve, timeout_s: float, enough: Callable[[bool], bool]) -> str | None:
+    """Close a valve that no interlock keeps, and let go of its port. None means confirmed.
+
+    It gives up early when `enough` says so, which is told whether the valve resists.
+    """
+    keeper = ValveKeeper(valve, timeout_s, lambda reading: None)
+    keeper.close()
+    keeping = asyncio.create_task(keeper.run())
+    try:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout_s):
+                while keeper.closing and not enough(bool(keeper.stuck)):  # noqa: ASYNC110
+                    await asyncio.sleep(0.02)
+    finally:
+        keeping.cancel()
+        await asyncio.wait([keeping])
+        await disconnect_all([valve])
+    if not keeper.closing:
+        return None
+    return keeper.stuck or keeper.error or f"it is still open after {timeout_s:g} s"
+
+
+async def disconnect_all(devices: Iterable[Gauge | Valve]) -> None:
+    for device in devices:
+        with suppress(Exception):
+            async with asyncio.timeout(3):
+                await device.disconnect()

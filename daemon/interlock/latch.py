@@ -7,14 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 from time import time_ns
 
-from ...firmware_interfaces.files import atomic_write
+from ...firmware_interfaces.atomic import atomic_write
 from ..records.messages import format_time, parse_time
 from .hazards import Cause
 from .state import Trip
 
 LATCH_FILE = "interlock.json"
-# How `crafti valve close` reaches a daemon whose broker or event loop has stalled.
+# How `crafti valve close` reaches the guard past a stalled daemon or broker, and hears back.
 CLOSE_REQUEST_FILE = "close-valve"
+CLOSE_ANSWER_FILE = "valve-closed"
 
 _VERSION = 1
 _LONGEST_LATCH = 65_536
@@ -54,18 +55,22 @@ def write_latch(data_dir: Path, trip: Trip | None) -> None:
 
 
 class LatchKeeper:
-    """Keeps the file in step with `current()`, and passes on requests to close."""
+    """Keeps the file in step with `current()`, and passes on requests to close.
+
+    `close` is handed a function to call once the valve is confirmed closed.
+    """
 
     def __init__(
         self,
         data_dir: Path,
         restore: Callable[[Trip | None], None],
         current: Callable[[], Trip | None],
-        close: Callable[[], None],
+        close: Callable[[Callable[[], None]], None],
     ) -> None:
         self._data_dir = data_dir
         self._restore, self._current, self._close = restore, current, close
         self._stopping = False
+        self._confirmed = threading.Event()
         self._thread = threading.Thread(target=self._run, name="crafti-latch", daemon=True)
         self.wake = threading.Event()
         self.restored = False
@@ -91,7 +96,9 @@ class LatchKeeper:
             self.wake.clear()
             self._save()
             if self._take_close_request():
-                self._close()
+                self._confirmed = threading.Event()
+                self._close(self._confirmed.set)
+            self._answer_close_request()
             self.wake.wait(_POLL_S if self.problem is None else 1.0)
         self._save()
 
@@ -110,3 +117,9 @@ class LatchKeeper:
         except OSError:
             return False
         return True
+
+    def _answer_close_request(self) -> None:
+        if self._confirmed.is_set():
+            self._confirmed.clear()
+            with suppress(OSError):  # whoever asked is also trying the valve's port
+                (self._data_dir / CLOSE_ANSWER_FILE).touch()

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..recording.recorder import Recorder
 from ..records.messages import format_time
-from .guard import Guard
+from .guard.handle import Guard
 from .hazards import CLOSE_BY_HAND
 from .state import Pulse
 
@@ -13,13 +13,13 @@ _REPEAT_S = 10.0
 
 
 def valve_status(guard: Guard) -> dict[str, Any]:
-    state = guard.interlock.state
+    state = guard.state
     trouble = "stuck" if state.stuck else "silent" if state.valve is None else None
     fields = _valve_fields(guard)
     pulse_s = fields["pulse_ms"] and fields["pulse_ms"] / 1e3
     return {
         "kind": guard.table.kind,
-        "control": guard.interlock.control,
+        "control": guard.control,
         "state": trouble or "ok",
         "message": state.stuck or state.valve_error,
         **fields,
@@ -28,7 +28,7 @@ def valve_status(guard: Guard) -> dict[str, Any]:
 
 
 def interlock_status(guard: Guard) -> dict[str, Any]:
-    state = guard.interlock.state
+    state = guard.state
     return {
         "tripped": state.trip is not None,
         "cause": state.trip and state.trip.cause,
@@ -37,11 +37,12 @@ def interlock_status(guard: Guard) -> dict[str, Any]:
         "refusal": state.refusal,
         "gauge": guard.gauge_name,
         "max_pressure_pa": guard.table.max_pressure,
+        "guard_pid": guard.pid,
     }
 
 
 def _valve_fields(guard: Guard) -> dict[str, Any]:
-    state, control = guard.interlock.state, guard.interlock.control
+    state, control = guard.state, guard.control
     reading = None if control == "manual" else state.valve
     return {
         "closed": reading and reading.closed,
@@ -61,12 +62,13 @@ class Reporter:
         """`left_open` is why a manual valve is thought to be open."""
         self._record_valve()
         guard, alarm = self._guard, self._recorder.alarm
-        state = guard.interlock.state
+        report = guard.report
+        state = report.state
         if state.trip:
-            by_hand = f" {CLOSE_BY_HAND}" if guard.interlock.control == "manual" else ""
+            by_hand = f" {CLOSE_BY_HAND}" if guard.control == "manual" else ""
             cure = "Find the cause, then run `crafti valve reset`."
             alarm("interlock", True, f"Interlock tripped: {state.trip.message}.{by_hand} {cure}")
-        elif guard.latch.restored:
+        elif report.restored:
             alarm("interlock", False, "The interlock was reset.")
         if stuck := state.stuck or left_open:
             alarm("valve_stuck", True, f"The valve may be open: {stuck}. Shut off the gas supply.")
@@ -76,18 +78,18 @@ class Reporter:
         alarm(
             "valve_silent", bool(silent), f"The valve is out of reach: {silent}" if silent else ""
         )
-        alarm("latch_unsaved", bool(guard.latch.problem), guard.latch.problem or "")
+        alarm("guard_lost", bool(loss := guard.loss), f"No guard runs: {loss}." if loss else "")
+        alarm("latch_unsaved", bool(report.latch_problem), report.latch_problem or "")
 
     def _record_valve(self) -> None:
         """Each pulse, each change, and now and then that nothing has changed."""
-        interlock = self._guard.interlock
-        state = interlock.state
+        state = self._guard.state
         if state.last_pulse and state.last_pulse != self._pulse:
             self._pulse = state.last_pulse
             fired = {**_valve_fields(self._guard), "closed": False}
             self._recorder.record("valve", self._pulse.time_ns, fired)
             self._fields = fired
-        if interlock.control == "manual" or state.valve is None:
+        if self._guard.control == "manual" or state.valve is None:
             return
         fields = {**_valve_fields(self._guard), "pulse_ms": None}
         if fields != self._fields or time.monotonic() - self._recorded_at >= _REPEAT_S:

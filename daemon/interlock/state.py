@@ -1,9 +1,10 @@
-"""What the interlock shows to other threads: immutable, and replaced as a whole."""
+"""What the interlock shows to others, immutable and replaced as a whole, and what they may ask."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from ...firmware_interfaces.devices import ValveReading
-from .hazards import Cause, Sample
+from .hazards import Cause, Limits, Sample
 
 
 @dataclass(frozen=True)
@@ -38,3 +39,26 @@ class InterlockState:
     revoked: str | None = None
     # How many times someone has asked for the valve to be closed.
     closes: int = 0
+
+
+class ValveAccess(Protocol):
+    """What a sweep needs: an `Interlock`, or the daemon's handle on the one in its guard."""
+
+    @property
+    def state(self) -> InterlockState: ...
+
+    @property
+    def limits(self) -> Limits: ...
+
+    @property
+    def control(self) -> str: ...
+
+    async def take_permit(self) -> int: ...
+
+    def renew_permit(self) -> None: ...
+
+    async def admit(self, permit: int, setting: float, *, expect_rise: bool = False) -> None: ...
+
+    def request_close(self, reason: str) -> None: ...
+
+    async def close(self, reason: str) -> str | None: ...

@@ -7,7 +7,7 @@ from enum import StrEnum
 
 from ...dsp import CraftiError
 from ...firmware_interfaces.devices import GaugeState
-from ..interlock import Interlock
+from ..interlock.state import ValveAccess
 from .settling import Point
 
 _TICK_S = 0.05
@@ -29,7 +29,7 @@ class SweepEndedError(CraftiError):
 
 
 class Pace:
-    def __init__(self, interlock: Interlock, permit: int, step_timeout_s: float) -> None:
+    def __init__(self, interlock: ValveAccess, permit: int, step_timeout_s: float) -> None:
         self.interlock = interlock
         self.permit: int | None = permit
         self.now = asyncio.get_running_loop().time

@@ -7,7 +7,7 @@ from typing import Any
 from ...config import Config
 from ...config.sweep import SweepConfig
 from ...dsp import CraftiError, InputError
-from ..interlock import Interlock
+from ..interlock.state import ValveAccess
 from ..recording.recorder import Recorder
 from .sweep import Sweep
 from .timeline import Timeline
@@ -18,7 +18,7 @@ _READY_WITHIN_S = 5.0
 
 class SweepRunner:
     def __init__(
-        self, config: Config, interlock: Interlock, recorder: Recorder, timeline: Timeline
+        self, config: Config, interlock: ValveAccess, recorder: Recorder, timeline: Timeline
     ) -> None:
         self._config, self._interlock = config, interlock
         self._recorder, self._timeline = recorder, timeline

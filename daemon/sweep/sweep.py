@@ -8,8 +8,8 @@ from typing import Any
 from ...config.sweep import SweepConfig
 from ...config.valve import ValveConfig
 from ...dsp import CraftiError
-from ..interlock import Interlock
 from ..interlock.hazards import CLOSE_BY_HAND, in_torr
+from ..interlock.state import ValveAccess
 from ..records.messages import Fields
 from .manual import ManualRegulator
 from .pace import Outcome, Pace, SweepEndedError
@@ -29,7 +29,7 @@ class Sweep:
 
     def __init__(
         self,
-        interlock: Interlock,
+        interlock: ValveAccess,
         permit: int,
         valve: ValveConfig,
         plan: SweepConfig,

@@ -1,19 +1,19 @@
-"""The interlock's thread, the latch and the commands, with real links and a real broker."""
+"""The guard, the latch and the commands, with real links and a real broker."""
 
 import asyncio
 import json
-import threading
+import os
+import signal
 import time
 from contextlib import asynccontextmanager
 
 import pytest
 
-from crafti.config.gauge import build_gauges
 from crafti.daemon.commands import close_valve, read_access, reset_interlock, send_command
 from crafti.daemon.commands.client import connected
 from crafti.daemon.commands.signing import Command, Signer
 from crafti.daemon.interlock import latch
-from crafti.daemon.process.lock import sole_owner
+from crafti.daemon.interlock.guard.handle import claimed
 from crafti.daemon.recording.recorder import Recorder
 from crafti.daemon.safety import Safety
 from crafti.dsp import CraftiError
@@ -21,7 +21,7 @@ from crafti.firmware_interfaces.simulator import TORR
 from tests.support.listening import listening
 from tests.support.rig import Rig
 from tests.support.servers import Mosquitto
-from tests.support.waiting import eventually, free_port, wait_until
+from tests.support.waiting import eventually, free_port
 
 TOO_HIGH = 3e-6 * TORR
 
@@ -53,9 +53,10 @@ def rig(tmp_path, broker):
 async def guarding(rig):
     """The interlock alone, once it would let the valve open."""
     config = rig.config
-    async with Safety(config, build_gauges(config.gauge)) as safety:
-        await eventually(lambda: is_ready(safety), "the interlock")
-        yield safety
+    with claimed(config) as claim:
+        async with Safety(config, claim.guard) as safety:
+            await eventually(lambda: is_ready(safety), "the interlock")
+            yield safety
 
 
 def is_ready(safety):
@@ -67,73 +68,43 @@ def is_ready(safety):
 async def serving(rig):
     """The interlock with its recorder and its commands."""
     config = rig.config
-    with sole_owner(config.data_dir):
-        recorder = Recorder(config.name, config.data_dir, mqtt=config.mqtt, locked=True)
-        async with guarding(rig) as safety, recorder:
-            task = asyncio.create_task(safety.serve(recorder))
-            await safety.listening.wait()
-            try:
-                async with connected(read_access(config.data_dir)) as client:
-                    yield safety, recorder, client
-            finally:
-                task.cancel()
-                await asyncio.wait([task])
+    async with (
+        guarding(rig) as safety,
+        Recorder(config.name, config.data_dir, mqtt=config.mqtt, locked=True) as recorder,
+    ):
+        task = asyncio.create_task(safety.serve(recorder))
+        await safety.listening.wait()
+        try:
+            async with connected(read_access(config.data_dir)) as client:
+                yield safety, recorder, client
+        finally:
+            task.cancel()
+            await asyncio.wait([task])
 
 
 def journaled(recorder, kind):
     return [record.fields for record in recorder.journal.records(kind)]
 
 
-async def test_the_valve_closes_while_the_event_loop_is_blocked(rig):
+async def test_the_valve_closes_while_the_disk_is_stalled_and_the_trip_is_saved_later(rig):
     async with guarding(rig) as safety:
-        rig.valve.move(0.3)
+        os.mkfifo(stalled := rig.data_dir / latch.LATCH_FILE)  # a write waits for a reader
         rig.chamber.settle_at(TOO_HIGH)
-        wait_until(lambda: rig.valve.closed)  # never yields to the loop
-        assert safety.status()["interlock"]["cause"] == "over_pressure"
-
-
-async def test_the_valve_closes_while_the_dsp_fills_every_worker_and_fights_for_the_gil(rig):
-    def spin():
-        while not done.is_set():
-            sum(range(10_000))
-
-    done, loop = threading.Event(), asyncio.get_running_loop()
-    async with guarding(rig):
-        work = [loop.run_in_executor(None, job) for job in [spin] + [done.wait] * 40]
-        try:
-            rig.valve.move(0.3)
-            rig.gauge.forced = "off"
-            await eventually(lambda: rig.valve.closed)
-        finally:
-            done.set()
-            await asyncio.gather(*work)
-
-
-async def test_the_valve_closes_while_the_disk_is_stalled_and_the_trip_is_saved_later(
-    rig, monkeypatch
-):
-    stalled, write = threading.Event(), latch.atomic_write
-    monkeypatch.setattr(latch, "atomic_write", lambda *file: (stalled.wait(), write(*file)))
-    rig.config.data_dir.mkdir()
-    async with guarding(rig):
-        rig.chamber.settle_at(TOO_HIGH)
+        await eventually(lambda: safety.status()["interlock"]["tripped"])
         for _ in range(2):
-            await eventually(lambda: orders_to_close(rig) > 1)
             rig.valve.move(0.3)
             await eventually(lambda: rig.valve.closed)
-        assert latch.read_latch(rig.config.data_dir) is None
-        stalled.set()
-    assert latch.read_latch(rig.config.data_dir).cause == "over_pressure"
+        assert json.loads(stalled.read_text())["cause"] == "over_pressure"
 
 
-async def test_a_disk_that_stalls_at_start_up_keeps_the_valve_closed(rig, monkeypatch):
-    stalled = threading.Event()
-    monkeypatch.setattr(latch, "read_latch", lambda folder: stalled.wait() and None)
-    rig.valve.move(0.3)
-    async with Safety(rig.config, build_gauges(rig.config.gauge)) as safety:
+async def test_a_disk_that_stalls_at_start_up_keeps_the_valve_closed(rig):
+    rig.data_dir.mkdir()
+    os.mkfifo(stalled := rig.data_dir / latch.LATCH_FILE)
+    with claimed(rig.config) as claim:
+        rig.valve.move(0.3)
         await eventually(lambda: rig.valve.closed)
-        assert safety.status()["interlock"]["refusal"] == "the interlock is starting"
-        stalled.set()
+        assert claim.guard.state.refusal == "the interlock is starting"
+        stalled.write_text("")
 
 
 async def test_with_no_broker_it_trips_journals_the_alarm_and_takes_a_close(tmp_path):
@@ -269,22 +240,36 @@ async def test_a_command_with_no_daemon_says_so(rig):
     assert "not running" in (await asyncio.to_thread(send_command, rig.config, "confirm")).message
 
 
-async def test_another_gauges_driver_that_blocks_does_not_stall_the_interlock(rig):
-    class Blocking:
-        async def read(self):
-            wait_until(lambda: rig.valve.closed)
-
-        async def disconnect(self):
-            pass
-
+async def test_only_the_gauges_on_the_guarding_gauges_port_are_the_guards(rig):
     text = rig.config_path.read_text().replace("[valve]", '[valve]\ngauge = "cell"')
-    other = '[[gauge]]\nname = "source"\nkind = "tpg26x"\nport = "unused"'
-    rig.config_path.write_text(f"{text}\n{other}")
-    async with Safety(
-        rig.config, build_gauges(rig.config.gauge) | {"source": Blocking()}
-    ) as safety:
-        await eventually(lambda: is_ready(safety))
-        rig.valve.move(0.3)
-        rig.chamber.settle_at(TOO_HIGH)
-        await safety.gauges["source"].read()
-        assert safety.status()["interlock"]["tripped"]
+    far = '[[gauge]]\nname = "source"\nkind = "tpg26x"\nport = "unused"'
+    near = '[[gauge]]\nname = "foreline"\nkind = "gp358"\nunit = "Torr"\nchannel = "CG1"'
+    rig.config_path.write_text(f'{text}\n{far}\n{near}\nport = "{rig.gauge_server.url}"')
+    with claimed(rig.config) as claim:
+        assert list(claim.guard.gauges) == ["cell", "foreline"]
+        states = [(await gauge.read()).state for gauge in claim.guard.gauges.values()]
+    assert (states, rig.gauge_server.connections) == (["ok", "off"], 1)
+
+
+async def test_a_killed_guard_ends_the_sweep_raises_alarms_and_is_replaced(rig):
+    async with serving(rig) as (safety, recorder, client):
+        await safety.start_sweep()
+        await eventually(lambda: rig.valve.position > 0)
+        os.kill(killed := safety.status()["interlock"]["guard_pid"], signal.SIGKILL)
+        await safety.sweep_ended()
+        sweep = safety.status()["sweep"]
+        assert (rig.valve.closed, sweep["outcome"], sweep["valve_problem"]) == (
+            True,
+            "tripped",
+            None,
+        )
+        await eventually(lambda: latch.read_latch(rig.data_dir))
+        assert latch.read_latch(rig.data_dir).cause == "guard_lost"
+        await eventually(lambda: safety.status()["interlock"]["guard_pid"] not in (None, killed))
+        assert (await safety.gauges["cell"].read()).state == "ok"
+        await eventually(lambda: list(recorder.alarms.active) == ["interlock"])
+        await eventually(lambda: safety.status()["valve"]["closed"])
+        assert (await client.send("reset_interlock")).ok
+        assert (await client.send("start_sweep")).ok
+        await recorder.flush()
+        assert "guard_lost" in [alarm["name"] for alarm in journaled(recorder, "alarm")]

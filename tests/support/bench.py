@@ -7,7 +7,7 @@ from functools import partial
 from crafti.config.gauge import GaugeConfig, cell_pressure
 from crafti.config.valve import ValveConfig
 from crafti.daemon.interlock import Interlock
-from crafti.daemon.interlock.guard import limits_of
+from crafti.daemon.interlock.hazards import limits_of
 from crafti.dsp.physics import find_gas
 from crafti.firmware_interfaces.devices import LinkError
 from crafti.firmware_interfaces.gauges import Gp358, Mks937b
