@@ -19,7 +19,8 @@ _REPLY_TIMEOUT_S = 0.4
 HEADROOM = 0.8
 
 _POSITION_KEYS = {"min_position", "max_position"}
-_PULSE_KEYS = {"min_pulse", "max_pulse", "pulse_delay", "pulse_window", "output", "level"}
+_OUTPUT_KEYS = {"output", "level", "polarity"}
+_PULSE_KEYS = {"min_pulse", "max_pulse", "pulse_delay", "pulse_window", *_OUTPUT_KEYS}
 _FOREIGN_KEYS = {
     "vat590": _PULSE_KEYS | {"options"},
     "dg645": _POSITION_KEYS | {"options"},
@@ -33,6 +34,8 @@ class ValveWiring(SerialTable):
     kind: str
     output: Literal["AB", "CD", "EF", "GH"] = "AB"
     level: Voltage | None = None
+    # "negative" for a valve driver that opens while its input is low.
+    polarity: dg645.Polarity = "positive"
     close_timeout: Duration = 15.0
     # Passed to a lab's own driver.
     options: Mapping[str, Any] = {}
@@ -69,6 +72,10 @@ class ValveConfig(ValveWiring):
             raise InputError("max_pulse must be longer than min_pulse")
         if self.level is not None and not 0.5 <= self.level <= 5:
             raise InputError("a DG645's level is from 0.5 V to 5 V")
+        if self.polarity == "negative" and self.level is None:
+            raise InputError(
+                'with negative polarity the level holds the valve shut: add it, as in level = "2 V"'
+            )
         return self
 
     def guard(self, gauge_names: Iterable[str]) -> str:
@@ -112,7 +119,8 @@ def build_valve(valve: ValveWiring) -> Valve:
         return ManualValve()
     if valve.kind == "dg645":
         link = valve.link(dg645.LINE, timeout_s=_REPLY_TIMEOUT_S, exclusive=False)
-        return Dg645(link, dg645.OUTPUTS.index(valve.output) + 1, valve.level)
+        output = dg645.OUTPUTS.index(valve.output) + 1
+        return Dg645(link, output, valve.level, polarity=valve.polarity)
     if valve.kind == "vat590":
         return Vat590(valve.link(timeout_s=_REPLY_TIMEOUT_S, exclusive=False))
     own_link = valve.link(timeout_s=_REPLY_TIMEOUT_S, exclusive=False) if valve.port else None

@@ -13,6 +13,8 @@ from ...dsp import InputError
 from ...firmware_interfaces.files import read_text
 
 _HEADER = re.compile(r"\s*\[+\s*([^\]\[#=]*?)\s*(?:\]|#|$)")
+# What is left of a damaged `polarity = "negative"`.
+_POLARITY = re.compile(r"polar|negat", re.IGNORECASE)
 
 
 def salvage_valve(path: Path) -> tuple[ValveWiring | None, Path]:
@@ -40,9 +42,11 @@ def _tables(text: str) -> dict[str, Any]:
             known = top.setdefault(plain_key(header[1]), {})
             table = known if isinstance(known, dict) else {}
         else:
-            with suppress(InputError):
+            try:
                 # The first wins: a later `port` may belong to a table whose header is broken.
                 table.update(parse_toml(line, "") | table)
+            except InputError:
+                table[f"?{line.partition('#')[0]}"] = None  # kept, as an unknown key
     return top
 
 
@@ -51,9 +55,12 @@ def _plain(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _wiring(table: dict[str, Any], path: Path) -> ValveWiring:
-    """Drops what is invalid and has a default. A guess at the kind, port or output is no help."""
+    """Drops what is invalid and has a default.
+
+    A guess at the kind, port or output is no help, and one at the polarity could open the valve.
+    """
     keys = {key: value for key, value in table.items() if key in ValveWiring.model_fields}
-    for key, spelled in (("kind", str.lower), ("output", str.upper)):
+    for key, spelled in (("kind", str.lower), ("output", str.upper), ("polarity", str.lower)):
         if isinstance(keys.get(key), str):
             keys[key] = spelled(keys[key].strip())
     invalid = {"port"} if keys.get("kind") in ("vat590", "dg645") and "port" not in keys else set()
@@ -61,7 +68,14 @@ def _wiring(table: dict[str, Any], path: Path) -> ValveWiring:
         ValveWiring.model_validate(keys)
     except ValidationError as error:
         invalid |= {str(mistake["loc"][0]) for mistake in error.errors()}
-    if needed := sorted(invalid & {"kind", "port", "output"}):
+    unknown = (f"{key} {value}" for key, value in table.items() if key not in keys)
+    if (
+        keys.get("kind") == "dg645"
+        and "polarity" not in keys
+        and any(map(_POLARITY.search, unknown))
+    ):
+        invalid.add("polarity")
+    if needed := sorted(invalid & {"kind", "port", "output", "polarity"}):
         raise InputError(
             f"{path}: the valve was NOT closed: its {needed[0]} is missing or wrong. "
             "Correct it, or shut off the gas supply"

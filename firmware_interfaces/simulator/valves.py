@@ -103,17 +103,20 @@ class VirtualDg645:
     """A delay generator whose output AB drives a Freiser-type pulsed leak valve.
 
     A pulse fills the space behind the leak, which sustains `pa_per_s` times its length for
-    `hold_s`. `power_cycle` brings back front-panel settings that fire by themselves.
+    `hold_s`. `power_cycle` brings back front-panel settings that fire by themselves. The valve's
+    driver opens above 1.4 V, or below if it is `active_low`, however long that lasts.
     """
 
     chamber: Chamber
     pa_per_s: float = 5.2e-6 * TORR
     hold_s: float = 3.5
+    active_low: bool = False
     request_end = re.compile(rb"[\r\n;]")
 
     def __post_init__(self) -> None:
         self.pulses_s: list[float] = []
         self.settings = {"TSRC": 5.0, "BURM": 0.0, "LPOL1": 1.0, "LAMP1": 2.5, "LOFF1": 0.0}
+        self.settings["LPOL1"] = float(not self.active_low)
         self._delays = {2: (0, 0.0), 3: (2, 1e-8)}
         self._errors: list[int] = []
         self._events = 0
@@ -121,7 +124,12 @@ class VirtualDg645:
     @property
     def closed(self) -> bool:
         """Whether it can let gas in only when asked."""
-        return [self.settings[key] for key in ("TSRC", "BURM", "LPOL1")] == [5, 0, 1]
+        return [self.settings[key] for key in ("TSRC", "BURM")] == [5, 0] and not self._held_open
+
+    @property
+    def _held_open(self) -> bool:
+        resting_v = self.settings["LOFF1"] + self.settings["LAMP1"] * (1 - self.settings["LPOL1"])
+        return (resting_v > 1.4) != self.active_low
 
     def power_cycle(self) -> None:
         self.settings["TSRC"], self._delays[3] = 0, (2, 0.1)
@@ -140,6 +148,8 @@ class VirtualDg645:
             self._errors = [*self._errors[:19], 111]
         if self.closed and not was_closed:
             self.chamber.leak(0)
+        elif was_closed and self._held_open:
+            self.chamber.leak(self.pa_per_s * self.hold_s)
         return b"" if reply is None else f"{reply}\r\n".encode()
 
     def _query(self, text: str) -> str:
@@ -152,7 +162,7 @@ class VirtualDg645:
         if name == "DLAY":
             start, seconds = self._delays[int(argument)]
             return f"{start},{seconds:+.12f}"
-        return f"{self.settings[name + argument]:g}"
+        return f"{self.settings[name + argument]:{'+.2f' if name in ('LOFF', 'LAMP') else 'g'}}"
 
     def _set(self, text: str) -> None:
         name, values = text[:4], text[4:].split(",")

@@ -5,7 +5,7 @@ In single-shot mode the hardware ends each pulse, so a dead computer cannot hold
 
 import asyncio
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from ..devices import DeviceError, ValveReading
@@ -14,17 +14,28 @@ from ..link import Dialogue, LineSettings, Link, unreadable
 LINE = LineSettings(rtscts=True)
 OUTPUTS = ("AB", "CD", "EF", "GH")
 
-_SINGLE_SHOT, _POSITIVE = 5, 1
+Polarity = Literal["positive", "negative"]
+
+_SINGLE_SHOT = 5
+_POLARITIES = {"negative": 0, "positive": 1}
+# Half of the instrument's step of 10 mV.
+_SAME_V = 0.005
 _TRIGGERED = 1
 _ERROR_QUEUE_LENGTH = 20
 _INTEGER = re.compile(rb"\d{1,3}")
-_DELAY = re.compile(rb"(\d),([-+]\d{1,4}\.\d{1,12})")
+_NUMBER = re.compile(rb" *[-+]?\d{1,4}(?:\.\d{1,17})?(?:[eE][-+]?\d{1,2})? *")
+_DELAY = re.compile(rb"(\d),(%b)" % _NUMBER.pattern)
 _ERRORS = {10: "illegal value", 11: "illegal mode", 12: "illegal delay", 13: "illegal link"}
 
 
-def encode_safe_state(output: int) -> list[str]:
-    """No pulse until one is asked for, and the output low between pulses."""
-    return [f"TSRC {_SINGLE_SHOT}", "BURM 0", f"LPOL {output},{_POSITIVE}"]
+def encode_safe_state(output: int, polarity: Polarity, level_v: float | None) -> list[str]:
+    """No pulse until one is asked for, and between pulses the voltage that shuts the valve.
+
+    The offset goes before the amplitude, since the instrument limits their sum.
+    """
+    level = [f"LAMP {output},{level_v}"] if level_v else []
+    shape = [f"LOFF {output},0", *level, f"LPOL {output},{_POLARITIES[polarity]}"]
+    return [f"TSRC {_SINGLE_SHOT}", "BURM 0", *shape]
 
 
 def encode_width(output: int, width_s: float) -> list[str]:
@@ -38,6 +49,12 @@ def decode_integer(reply: bytes) -> int:
     return int(reply)
 
 
+def decode_volts(reply: bytes) -> float:
+    if not _NUMBER.fullmatch(reply):
+        raise unreadable(reply)
+    return float(reply)
+
+
 def decode_delay(reply: bytes) -> tuple[int, float]:
     """The channel that a delay counts from, and the delay in seconds."""
     if not (match := _DELAY.fullmatch(reply)):
@@ -47,16 +64,20 @@ def decode_delay(reply: bytes) -> tuple[int, float]:
 
 @dataclass
 class Dg645:
-    """`output` counts from 1 (AB). With no `level_v`, the output keeps its front-panel level."""
+    """`output` counts from 1 (AB). With no `level_v`, the output keeps its front-panel level.
+
+    With negative `polarity` the output rests at that level, and a pulse takes it to 0 V.
+    """
 
     link: Link
     output: int = 1
     level_v: float | None = None
     control: Literal["pulse"] = "pulse"
     _pulse_ends_at: float = 0.0
+    polarity: Polarity = field(default="positive", kw_only=True)
 
     async def read(self) -> ValveReading:
-        """Not closed during a pulse, nor in any state in which the generator can fire unasked."""
+        """Not closed during a pulse, nor while the output rests wrongly or can fire unasked."""
         return await self.link.poll(self._reading)
 
     async def admit(self, setting: float) -> None:
@@ -71,7 +92,7 @@ class Dg645:
 
     async def shut(self) -> None:
         async with self.link.dialogue(urgent=True) as talk:
-            for command in [*encode_safe_state(self.output), *encode_width(self.output, 0)]:
+            for command in self._commands(0):
                 await _send(talk, command)
             await _integer(talk, "LERR?")
 
@@ -84,19 +105,22 @@ class Dg645:
         return ValveReading(closed=at_rest, setting=width_s)
 
     async def _is_safe(self, talk: Dialogue) -> bool:
-        queries = ("TSRC?", "BURM?", f"LPOL?{self.output}")
-        return [await _integer(talk, query) for query in queries] == [_SINGLE_SHOT, 0, _POSITIVE]
+        modes = [await _integer(talk, q) for q in ("TSRC?", "BURM?", f"LPOL?{self.output}")]
+        errors_v = [decode_volts(await _ask(talk, f"LOFF?{self.output}"))]
+        if self.polarity == "negative" and self.level_v:  # this level holds the valve shut
+            errors_v += [decode_volts(await _ask(talk, f"LAMP?{self.output}")) - self.level_v]
+        levels_hold = all(abs(error_v) <= _SAME_V + 1e-9 for error_v in errors_v)
+        return levels_hold and modes == [_SINGLE_SHOT, 0, _POLARITIES[self.polarity]]
+
+    def _commands(self, width_s: float) -> list[str]:
+        safe_state = encode_safe_state(self.output, self.polarity, self.level_v)
+        return [*safe_state, *encode_width(self.output, width_s)]
 
     async def _prepare(self, talk: Dialogue, width_s: float) -> None:
         for _ in range(_ERROR_QUEUE_LENGTH):
             if not await _integer(talk, "LERR?"):
                 break
-        level = [f"LOFF {self.output},0", f"LAMP {self.output},{self.level_v}"]
-        for command in [
-            *encode_safe_state(self.output),
-            *(level if self.level_v else []),
-            *encode_width(self.output, width_s),
-        ]:
+        for command in self._commands(width_s):
             await _send(talk, command)
             if code := await _integer(talk, "LERR?"):
                 reason = _ERRORS.get(code, f"error {code}")

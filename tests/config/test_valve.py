@@ -22,6 +22,7 @@ def test_a_position_is_a_percentage(text):
         ({**VAT, "max_pulse": "50 ms"}, {}, ["cell"], "takes no max_pulse"),
         ({**DG645, "max_position": "40 %"}, {}, ["cell"], "takes no max_position"),
         ({**DG645, "max_pulse": "2 s"}, {}, ["cell"], "less than or equal to 1"),
+        ({**DG645, "polarity": "negative"}, {}, ["cell"], "level holds the valve shut"),
         ({"kind": "vat590", "max_pressure": "1 Pa"}, {}, ["cell"], "needs a port"),
         (VAT, {}, [], "needs a .*gauge"),
         (VAT, {}, ["cell", "source"], "say which gauge"),

@@ -49,6 +49,18 @@ def test_it_never_guesses_the_kind_or_the_port(tmp_path, key):
         salvage_valve(tmp_path / "c.toml")
 
 
+@pytest.mark.parametrize(
+    "line", ['polarity = "negative', 'polarty = "negative"', 'polarity = "low"', "polarity: -"]
+)
+def test_it_never_guesses_a_polarity(tmp_path, line):
+    pulsed = GOOD.replace('"vat590"', f'"dg645"\n{line}')
+    (tmp_path / "c.toml").write_text(pulsed)
+    with pytest.raises(InputError, match="NOT closed: its polarity"):
+        salvage_valve(tmp_path / "c.toml")
+    (tmp_path / "c.toml").write_text(pulsed.replace(line, 'Polarity = "Negative"\noops'))
+    assert salvage_valve(tmp_path / "c.toml")[0].polarity == "negative"
+
+
 @given(junk=st.binary(max_size=40), at=st.integers(0, len(GOOD)))
 def test_any_damage_gives_a_valve_none_or_a_clear_error(tmp_path_factory, junk, at):
     path = tmp_path_factory.getbasetemp() / "damaged.toml"

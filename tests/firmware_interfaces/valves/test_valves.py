@@ -46,7 +46,12 @@ def test_vat_positions_are_six_digits_of_the_full_scale_and_round_down():
 
 
 def test_dg645_commands_are_those_of_its_manual():
-    assert dg645.encode_safe_state(1) == ["TSRC 5", "BURM 0", "LPOL 1,1"]
+    assert dg645.encode_safe_state(1, "positive", None) == [
+        "TSRC 5",
+        "BURM 0",
+        "LOFF 1,0",
+        "LPOL 1,1",
+    ]
     assert dg645.encode_width(1, 0.05) == ["DLAY 2,0,0", "DLAY 3,2,0.050000000"]
     assert dg645.encode_width(4, 0.05) == ["DLAY 8,0,0", "DLAY 9,8,0.050000000"]
     assert dg645.decode_delay(b"2,+0.050000000000") == (2, 0.05)
@@ -124,7 +129,9 @@ async def test_the_dg645_fires_one_pulse_of_the_width_asked_for(cable):
         assert (await valve.read()).setting == 0.05
 
 
-@pytest.mark.parametrize(("setting", "value"), [("TSRC", 0), ("BURM", 1), ("LPOL1", 0)])
+@pytest.mark.parametrize(
+    ("setting", "value"), [("TSRC", 0), ("BURM", 1), ("LPOL1", 0), ("LOFF1", 2)]
+)
 async def test_a_dg645_that_could_fire_unasked_is_not_closed(setting, value):
     device = VirtualDg645(Chamber())
     device.settings[setting] = value
@@ -132,7 +139,26 @@ async def test_a_dg645_that_could_fire_unasked_is_not_closed(setting, value):
         assert not (await valve.read()).closed
         await valve.shut()
         assert (await valve.read()).closed
-    assert device.pulses_s == []
+    assert (device.pulses_s, device.closed) == ([], True)
+
+
+@pytest.mark.parametrize(("setting", "value"), [("LPOL1", 1), ("LAMP1", 0.5), ("TSRC", 0)])
+async def test_an_active_low_driver_is_shut_by_a_high_output(setting, value):
+    device = VirtualDg645(Chamber(), active_low=True)
+    device.settings[setting] = value
+    async with wired("dg645", device, polarity="negative", level="2.5 V") as (valve, _):
+        assert ((await valve.read()).closed, device.closed) == (False, False)
+        await valve.shut()
+        assert ((await valve.read()).closed, device.closed) == (True, True)
+        await valve.admit(0.05)
+    assert (device.pulses_s, device.closed) == ([0.05], True)
+
+
+@pytest.mark.parametrize(
+    "reply", [b"2,+0.050000000000", b"2,0.050000000000", b"2, 0.05", b"2,5e-2"]
+)
+def test_a_delay_is_read_with_or_without_its_sign(reply):
+    assert dg645.decode_delay(reply) == (2, 0.05)
 
 
 class Mishearing(VirtualDg645):
