@@ -9,7 +9,7 @@ from ...firmware_interfaces.devices import GaugeState
 
 # Outlasts one lost reply, and leaves enough of the promised 3 s for the order to reach the valve.
 SILENCE_S = 2.5
-# A change that a gauge's noise and last digit cannot make.
+# A change that a gauge's noise cannot make.
 RISE = 1.08
 # How long a chamber may still be pumping down from a wider opening.
 _PUMP_DOWN_S = 60.0
@@ -31,6 +31,7 @@ class Cause(StrEnum):
     INTERNAL_ERROR = "internal_error"
     DAEMON_SILENT = "daemon_silent"
     GUARD_LOST = "guard_lost"
+    UNEXPLAINED_FALL = "unexplained_fall"
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class Limits:
     response_s: float = 5.0
     close_timeout_s: float = 15.0
 
+    @property
+    def second_look_s(self) -> float:
+        """Outlasts one bad reading, and leaves most of the response time."""
+        return min(1.0, self.response_s / 3)
+
 
 def limits_of(valve: ValveConfig, control: str) -> Limits:
     pulsed = control == "pulse"
@@ -73,6 +79,20 @@ class Sample:
     time: float
     state: GaugeState
     pressure_pa: float | None = None
+    # One step of the display's last digit.
+    step_pa: float = 0.0
+
+
+def clearly_above(high_pa: float, low_pa: float, step_pa: float) -> bool:
+    """By more than noise, and by more than a flicker of the last digit."""
+    return high_pa > RISE * low_pa and high_pa - low_pa > 1.5 * step_pa
+
+
+def guessed_step(pressure_pa: float, last: Sample | None) -> float:
+    """For a driver that does not tell: no more than the last change, nor than two digits give."""
+    if last is None or last.pressure_pa is None:
+        return pressure_pa / 10
+    return min(abs(pressure_pa - last.pressure_pa) or last.step_pa, pressure_pa / 10)
 
 
 def in_torr(pressure_pa: float) -> str:
@@ -103,12 +123,12 @@ class ResponseWatch:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._setting = 0.0
-        self._pressure_pa = 0.0
+        self._pressure_pa = self._step_pa = 0.0
         # The setting that the gauge is known to have followed.
         self._followed = 0.0
         self._lowered_at: float | None = None
         self._owed_since: float | None = None
-        self._rise_from_pa = 0.0
+        self._rise_from_pa = self._rise_from_step_pa = 0.0
         self._under_range_since: float | None = None
 
     @property
@@ -118,13 +138,14 @@ class ResponseWatch:
     def expect_rise(self, now: float) -> None:
         if self._owed_since is None:
             self._owed_since, self._rise_from_pa = now, self._pressure_pa
+            self._rise_from_step_pa = self._step_pa
 
     def valve_at(self, now: float, position: float) -> None:
         """Note the position of a motorised valve."""
         flowing = position >= self._limits.min_setting
         if position < self._followed:
             self._followed, self._lowered_at = position, now
-        if not flowing and self._flowing:
+        if not flowing and self.flowing:
             self._owed_since = self._under_range_since = None
         if flowing and self._clearly_wider(position):
             self.expect_rise(now)
@@ -132,12 +153,15 @@ class ResponseWatch:
 
     def gauge_read(self, sample: Sample) -> None:
         if sample.state is GaugeState.UNDER_RANGE:
-            self._pressure_pa = 0.0
-            if self._flowing and self._under_range_since is None:
-                self._under_range_since = sample.time
+            if self.flowing and self._under_range_since is None:
+                # A reading that drops out of range is noticed late, yet must trip in time.
+                dropped_s = self._limits.second_look_s if self._pressure_pa else 0.0
+                self._under_range_since = sample.time - dropped_s
+            self._pressure_pa = self._step_pa = 0.0
         elif sample.pressure_pa is not None:
             self._pressure_pa, self._under_range_since = sample.pressure_pa, None
-            if self.awaiting_rise and self._has_responded(sample.time):
+            self._step_pa = sample.step_pa
+            if self.awaiting_rise and self._has_responded(sample):
                 self._owed_since, self._followed = None, self._setting
 
     def forgive(self) -> None:
@@ -156,7 +180,7 @@ class ResponseWatch:
         return None
 
     @property
-    def _flowing(self) -> bool:
+    def flowing(self) -> bool:
         return self._setting >= self._limits.min_setting
 
     def _clearly_wider(self, position: float) -> bool:
@@ -164,9 +188,10 @@ class ResponseWatch:
             return True
         return position >= min(2 * self._followed, self._followed + 0.1)
 
-    def _has_responded(self, now: float) -> bool:
-        if self._pressure_pa > self._rise_from_pa * RISE:
+    def _has_responded(self, sample: Sample) -> bool:
+        now, step_pa = sample.time, max(sample.step_pa, self._rise_from_step_pa)
+        if clearly_above(self._pressure_pa, self._rise_from_pa, step_pa):
             return True
         # Reopened while the chamber still pumps down, a live gauge goes on falling.
         pumping_down = self._lowered_at is not None and now - self._lowered_at < _PUMP_DOWN_S
-        return pumping_down and self._pressure_pa * RISE < self._rise_from_pa
+        return pumping_down and clearly_above(self._rise_from_pa, self._pressure_pa, step_pa)

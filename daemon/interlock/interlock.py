@@ -13,15 +13,14 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from ...dsp import CraftiError
-from ...firmware_interfaces.devices import Gauge, GaugeReading, GaugeState, Valve, ValveReading
+from ...firmware_interfaces.devices import Gauge, GaugeReading, Valve, ValveReading
 from .hazards import SILENCE_S, Cause, Hazard, Limits, ResponseWatch, Sample, gauge_hazard
 from .keeper import ValveKeeper, ValveRefusedError
+from .plausibility import FallWatch, FreezeWatch
+from .sampler import Sampler
 from .state import InterlockState, Pulse, Trip
 
 _TICK_S = 0.05
-# The daemon's own polling feeds the interlock. After a gap this long the interlock asks for itself.
-_GAUGE_GAP_S = 0.25
-_GAUGE_TIMEOUT_S = 5.0
 _POSITION_SLACK = 0.005
 _PULSE_SLACK_S = 0.3
 PERMIT_LIFE_S = 30.0
@@ -49,13 +48,13 @@ class Interlock:
         self.limits = limits
         self.control = valve.control
         self.state = InterlockState()
-        self._loop, self._gauge = loop, gauge
-        self._true_pressure, self._clock_ns, self._on_trip = true_pressure, clock_ns, on_trip
+        self._loop, self._clock_ns, self._on_trip = loop, clock_ns, on_trip
+        self._sampler = Sampler(gauge, true_pressure, self._gauge_read)
         self._keeper = ValveKeeper(valve, limits.close_timeout_s, self._valve_read)
         self._response = ResponseWatch(limits)
+        self._fall, self._freeze = FallWatch(limits), FreezeWatch(limits)
         self._started_at = self._renewed_at = loop.time()
-        self._asked_at = self._pulse_ends_at = -math.inf
-        self._sample: Sample | None = None
+        self._pulse_ends_at = -math.inf
         self._hazard: Hazard | None = None
         self._trip: Trip | None = None
         self._barred: str | None = "the interlock is starting"
@@ -70,12 +69,13 @@ class Interlock:
         """Close the valve, then guard it until cancelled."""
         self._started_at = self._loop.time()
         self._keeper.close()
+        self._fall.expect_pump_down(self._started_at)
         async with asyncio.TaskGroup() as tasks:
-            for duty in (self._keeper.run, self._poll_gauge, self._keep_judging):
+            for duty in (self._keeper.run, self._sampler.run, self._keep_judging):
                 tasks.create_task(self._persist(duty))
 
     async def read_gauge(self) -> GaugeReading:
-        return await _call_on(self._loop, self._read_gauge())
+        return await _call_on(self._loop, self._sampler.read())
 
     async def arm(self, latched: Trip | None) -> None:
         """Take over the trip of an earlier start. Until this is called the valve stays closed."""
@@ -125,29 +125,25 @@ class Interlock:
                 self._show()
                 await asyncio.sleep(_TICK_S)
 
-    async def _poll_gauge(self) -> None:
-        while True:
-            if self._loop.time() - self._asked_at >= _GAUGE_GAP_S:
-                with suppress(Exception):  # any failure is silence, which is judged by its length
-                    async with asyncio.timeout(_GAUGE_TIMEOUT_S):
-                        await self._read_gauge()
-            await asyncio.sleep(_TICK_S)
-
     async def _keep_judging(self) -> None:
         while True:
             self._judge()
             await asyncio.sleep(_TICK_S)
 
-    async def _read_gauge(self) -> GaugeReading:
-        self._asked_at = self._loop.time()
-        reading = await self._gauge.read()
-        pressure_pa = self._true_pressure(reading) if reading.state is GaugeState.OK else None
-        if pressure_pa is not None and not pressure_pa >= 0:  # NaN passes every other comparison
-            pressure_pa = None
-        self._sample = Sample(self._loop.time(), GaugeState(reading.state), pressure_pa)
-        self._response.gauge_read(self._sample)
+    def _gauge_read(self, sample: Sample) -> None:
+        valve = self._keeper.reading
+        is_open = valve is not None and not valve.closed and self.control != "pulse"
+        self._response.gauge_read(sample)
+        self._fall.gauge_read(sample, admitting=self._admitting)
+        self._freeze.gauge_read(sample, valve_open=is_open)
         self._judge()
-        return reading
+
+    @property
+    def _admitting(self) -> bool:
+        """Of a manual valve it is not known, as a hand may be turning it down."""
+        if self.control == "pulse":
+            return self._permit is not None and self._seen_open
+        return self._response.flowing
 
     def _valve_read(self, reading: ValveReading) -> None:
         if self.control == "position":
@@ -163,7 +159,8 @@ class Interlock:
 
     def _position_read(self, reading: ValveReading) -> None:
         position = 0.0 if reading.closed else reading.setting
-        self._response.valve_at(self._loop.time(), 1.0 if position is None else position)
+        for watch in (self._response, self._fall):
+            watch.valve_at(self._loop.time(), 1.0 if position is None else position)
         if self._keeper.closing:
             return
         if position is not None and position > self.limits.max_setting + _POSITION_SLACK:
@@ -175,9 +172,10 @@ class Interlock:
         self._seen_open = not reading.closed
 
     def _judge(self) -> None:
-        now = self._loop.time()
-        heard_at = self._sample.time if self._sample else self._started_at
-        hazard = gauge_hazard(self._sample, now - heard_at, self.limits)
+        now, sample = self._loop.time(), self._sampler.latest
+        heard_at = sample.time if sample else self._started_at
+        hazard = gauge_hazard(sample, now - heard_at, self.limits)
+        hazard = hazard or (self._fall.hazard(now) if self._admitting else None)
         hazard = hazard or self._response.hazard(now) or self._permit_hazard(now)
         if hazard and (self.may_be_open or not hazard.needs_open_valve):
             self.trip(hazard)
@@ -261,7 +259,8 @@ class Interlock:
 
     async def _fire(self, pulse_s: float) -> None:
         self._response.expect_rise(self._loop.time())
-        self._pulse_ends_at = math.inf
+        self._fall.expect_pump_down(self._loop.time())
+        self._seen_open, self._pulse_ends_at = True, math.inf
         try:
             await self._keeper.admit(pulse_s)
             self._last_pulse = Pulse(self._clock_ns(), pulse_s)
@@ -288,7 +287,7 @@ class Interlock:
             return self._hazard.message
         if self._barred:
             return self._barred
-        if self._sample is None:
+        if self._sampler.latest is None:
             return "the gauge has not answered yet"
         if not self._valve_answers(self._loop.time()):
             return self._keeper.error or "the valve has not answered yet"
@@ -300,7 +299,7 @@ class Interlock:
         self.state = InterlockState(
             trip=self._trip,
             refusal=self._refusal(),
-            sample=self._sample,
+            sample=self._sampler.latest,
             valve=keeper.reading if answers else None,
             valve_error=None if answers else keeper.error,
             closing=keeper.closing,
@@ -310,4 +309,5 @@ class Interlock:
             permit=self._permit,
             revoked=self._revoked,
             closes=self._closes,
+            frozen=self._freeze.warning,
         )

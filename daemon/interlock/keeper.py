@@ -73,8 +73,11 @@ class ValveKeeper:
 
     async def _serve(self) -> None:
         # The reading comes first: if someone else has closed the valve, it stays closed.
+        request = self._request
         try:
             await self._read()
+            if self._request is not request:  # it came too late for this reading to vouch for it
+                return
             if self._request and not self._request[1].done():
                 self._opening = True
                 await self._call(self._valve.admit(self._request[0]))

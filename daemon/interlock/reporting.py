@@ -78,6 +78,8 @@ class Reporter:
         alarm(
             "valve_silent", bool(silent), f"The valve is out of reach: {silent}" if silent else ""
         )
+        doubt = f"The gauge may have frozen: {state.frozen}. Move the valve a little to see."
+        alarm("gauge_frozen", bool(state.frozen), doubt if state.frozen else "")
         alarm("guard_lost", bool(loss := guard.loss), f"No guard runs: {loss}." if loss else "")
         alarm("latch_unsaved", bool(report.latch_problem), report.latch_problem or "")
 

@@ -39,6 +39,8 @@ class InterlockState:
     revoked: str | None = None
     # How many times someone has asked for the valve to be closed.
     closes: int = 0
+    # Why the gauge may have frozen. This does not trip.
+    frozen: str | None = None
 
 
 class ValveAccess(Protocol):

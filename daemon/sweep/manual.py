@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from ..interlock.hazards import CLOSE_BY_HAND, in_torr
 from .pace import Pace
-from .settling import trend_of
 
 # A hand cannot do better, and pauses between turns.
 _TOLERANCE = 0.25
@@ -38,7 +37,7 @@ class ManualRegulator:
             return miss <= _TOLERANCE * target_pa and moved_on
 
         def settled() -> bool:
-            trend = trend_of(list(pace.readings), _STEADY_FOR_S)
+            trend = pace.trend(self._drift_per_s, _STEADY_FOR_S)
             if trend is None or not trend.is_steady(self._drift_per_s):
                 return False
             return pace.confirmed or near(trend.pressure_pa)

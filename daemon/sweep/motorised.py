@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from ...dsp import CraftiError
-from ..interlock.hazards import RISE, in_torr
+from ..interlock.hazards import clearly_above, in_torr
 from .curve import BLIND_STEP, ValveCurve
 from .pace import Outcome, Pace, SweepEndedError
 from .settling import Trend, trend_of
@@ -72,7 +72,8 @@ class MotorisedRegulator:
         reason = "opening the valve until gas shows on the gauge"
 
         def shows() -> bool:
-            return pace.pressure_pa > RISE * self._base_pa and not self._awaiting_rise()
+            risen = clearly_above(pace.pressure_pa, self._base_pa, pace.step_pa)
+            return risen and not self._awaiting_rise()
 
         for _ in range(_OPENING_STEPS):
             await self._move(position, expect_rise=False)
@@ -93,9 +94,15 @@ class MotorisedRegulator:
         await self._move(move.position, expect_rise=factor >= _CLEAR_CHANGE)
         await self._watch_step(f"stepping the pressure to {in_torr(target_pa)}")
         # A reading that does not move teaches nothing, and must not draw the valve ever wider.
-        if abs(self._final_pa / before_pa - 1) > _NO_CHANGE:
+        flicker_pa = 1.5 * self._pace.step_pa
+        change_pa = abs(self._final_pa - before_pa)
+        # `before_pa` was a forecast, which may have hit on where this step leads.
+        stood_still = abs(self._pace.pressure_pa - self._from_pa) <= max(
+            _NO_CHANGE * self._from_pa, flicker_pa
+        )
+        if change_pa > max(_NO_CHANGE * before_pa, flicker_pa if factor <= 0.5 else 0):
             self._learn()
-        elif abs(math.log(factor)) >= math.log(_CLEAR_CHANGE):
+        elif stood_still and abs(math.log(factor)) >= math.log(_CLEAR_CHANGE):
             raise SweepEndedError(Outcome.FAILED, "the gauge does not follow the valve")
         return True
 
@@ -118,7 +125,8 @@ class MotorisedRegulator:
             trend = self._trend()
             if trend is None or self._awaiting_rise() or not self._at_position():
                 return False
-            began = abs(trend.pressure_pa - self._from_pa) > 2 * _NO_CHANGE * self._from_pa
+            unclear_pa = max(2 * _NO_CHANGE * self._from_pa, 1.5 * self._pace.step_pa)
+            began = abs(trend.pressure_pa - self._from_pa) > unclear_pa
             waited = began or self._pace.now() >= patient_until
             self._final_pa = max(trend.final_pa, 1e-15)
             return waited and trend.has_nearly_arrived(self._from_pa)
@@ -143,7 +151,7 @@ class MotorisedRegulator:
         return max(pressure_pa - self._base_pa, 0.02 * pressure_pa)
 
     def _trend(self) -> Trend | None:
-        return trend_of(list(self._pace.readings))
+        return self._pace.trend(self._drift_per_s)
 
     def _awaiting_rise(self) -> bool:
         return self._pace.interlock.state.awaiting_rise

@@ -8,9 +8,10 @@ from enum import StrEnum
 from ...dsp import CraftiError
 from ...firmware_interfaces.devices import GaugeState
 from ..interlock.state import ValveAccess
-from .settling import Point
+from .settling import Point, Trend, trend_of
 
 _TICK_S = 0.05
+_LONGEST_HIDDEN_DRIFT_S = 10.0
 
 
 class Outcome(StrEnum):
@@ -47,6 +48,17 @@ class Pace:
     def pressure_pa(self) -> float:
         sample = self.interlock.state.sample
         return (sample and sample.pressure_pa) or 0.0
+
+    @property
+    def step_pa(self) -> float:
+        """One step of the gauge's last digit."""
+        sample = self.interlock.state.sample
+        return sample.step_pa if sample else 0.0
+
+    def trend(self, drift_per_s: float, window_s: float | None = None) -> Trend | None:
+        """Over at least as long as such a drift could hide within one step of the display."""
+        hidden_s = self.step_pa / (drift_per_s * self.pressure_pa) if self.pressure_pa else 0.0
+        return trend_of(list(self.readings), window_s, min(hidden_s, _LONGEST_HIDDEN_DRIFT_S))
 
     def ask(self, prompt: str | None) -> None:
         self.prompt, self.confirmed = prompt, False

@@ -69,6 +69,9 @@ class PulsedRegulator:
             message = "there was no gas between pulse_delay and the end of pulse_window"
             raise SweepEndedError(Outcome.FAILED, message)
         low_pa = max(self._base_pa + _LEFT_OVER * (steady_pa - self._base_pa), RISE * self._base_pa)
-        await pace.require(lambda: pace.pressure_pa <= low_pa, "waiting for the gas to be pumped")
+        await pace.require(
+            lambda: pace.pressure_pa <= max(low_pa, self._base_pa + 1.5 * pace.step_pa),
+            "waiting for the gas to be pumped",
+        )
         self._last = pulse_s, steady_pa
         return self._last

@@ -39,13 +39,15 @@ class Trend:
         return max(self.pressure_pa + 0.8 * self.rate_pa_per_s * self.window_s, 0.0)
 
 
-def trend_of(readings: Sequence[Point], window_s: float | None = None) -> Trend | None:
+def trend_of(
+    readings: Sequence[Point], window_s: float | None = None, at_least_s: float = 0.0
+) -> Trend | None:
     """Over `window_s`, or else the last third of the (time, pressure) readings. None if too few."""
     if len(readings) < _FEWEST_READINGS:
         return None
     now = readings[-1][0]
     span_s = now - readings[0][0]
-    window_s = window_s or max(span_s / 3, _SHORTEST_WINDOW_S)
+    window_s = max(window_s or max(span_s / 3, _SHORTEST_WINDOW_S), at_least_s)
     if span_s < window_s:
         return None
     count = max(sum(time >= now - window_s for time, _ in readings), _FEWEST_READINGS)

@@ -128,7 +128,7 @@ async def test_a_single_lost_reply_does_not_trip():
 async def test_a_driver_that_gives_no_real_pressure_counts_as_a_fault(pressure):
     async with Bench().running() as bench:
         await open_by_hand(bench)
-        bench.interlock._true_pressure = lambda reading: pressure
+        bench.interlock._sampler._true_pressure = lambda reading: pressure
         assert await seconds_to_close(bench) < 1
         assert bench.state.trip.cause is Cause.GAUGE_FAULT
 
@@ -179,7 +179,7 @@ async def test_a_gauge_that_drops_under_range_beside_an_open_valve_trips():
     async with Bench().running() as bench:
         await open_by_hand(bench)
         bench.gauge.forced = "under_range"
-        assert await seconds_to_close(bench) < 5.5
+        assert await seconds_to_close(bench) < 5
         assert bench.state.trip.cause is Cause.NO_RESPONSE
 
 
@@ -341,10 +341,12 @@ async def test_an_order_to_open_that_races_an_order_to_close_loses():
             assert bench.device.closed
 
 
+@pytest.mark.parametrize("into_the_poll_s", [0, 0.04, 0.08, 0.12])
 @in_virtual_time
-async def test_a_valve_that_someone_else_closed_is_not_opened_again():
+async def test_a_valve_that_someone_else_closed_is_not_opened_again(into_the_poll_s):
     async with Bench().running() as bench:
         permit = await open_by_permit(bench)
+        await asyncio.sleep(into_the_poll_s)
         bench.device.move(0)
         with pytest.raises(CraftiError):
             await bench.interlock.admit(permit, SAFE)

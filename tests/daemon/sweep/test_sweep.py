@@ -98,8 +98,7 @@ async def sweeping(bench, *, scatter=0.005, lips_ion=None, **plan):
         (LeakCurve(3e-6 * TORR, decades=0.01), {}, {}),
         (LeakCurve(1e-2 * TORR, decades=8), {"min_position": "5 %"}, {}),
         (LeakCurve(1e-1 * TORR, decades=8, dead_band=0.3), {"min_position": "28 %"}, {}),
-        # Three digits: on two, a slow drift hides within one step of the display.
-        (LeakCurve(), {"response_time": "20 s", "gp358": True}, {"time_constant_s": 8}),
+        (LeakCurve(), {"response_time": "20 s"}, {"time_constant_s": 8}),
         (LeakCurve(), {}, {"base_pa": 2e-8 * TORR}),
     ],
     ids=["usual", "linear", "steep", "dead band", "slow chamber", "poor vacuum"],
@@ -220,6 +219,15 @@ async def test_a_gauge_that_freezes_before_a_step_down_lends_no_transient_its_re
         bench.gauge.freeze()
     assert (sweep.outcome, sweep.message) == ("failed", "the gauge does not follow the valve")
     assert len(spectrometer.pressures()) == 1
+
+
+@in_virtual_time
+async def test_a_frozen_gauge_whose_last_digit_flickers_does_not_pass_for_a_step_down():
+    bench, pressures = Bench(), ["6e-7 Torr", "1e-7 Torr", "3e-7 Torr"]
+    async with sweeping(bench, pressures=pressures) as (sweep, _):
+        await time_until(lambda: sweep.status()["state"] == "acquiring")
+        bench.gauge.stuck_pa = bench.state.sample.pressure_pa - 0.1e-7 * TORR
+    assert (sweep.outcome, sweep.message) == ("failed", "the gauge does not follow the valve")
 
 
 @in_virtual_time
