@@ -114,10 +114,10 @@ def _rigol(table: DigitizerConfig, _: IsTaken) -> Digitizer:
     host, port = host_and_port(table.address or "", rigol.PORT)
     host = f"[{host}]" if ":" in host else host
     channels = range(1, 5)
-    trigger = b""
+    trigger = None
     if table.trigger is not None:
         source = _trigger(table, channels) or "external"
-        trigger = rigol.encode_trigger(source, table.trigger_level, table.trigger_slope)
+        trigger = rigol.Trigger(source, table.trigger_level, table.trigger_slope)
     elif table.model_fields_set & {"trigger_level", "trigger_slope"}:
         raise InputError("name the trigger's channel too, such as trigger = 2")
     link = Link(f"socket://{host}:{port}", timeout_s=table.timeout)
@@ -172,7 +172,7 @@ class _Kind:
     takes: tuple[str, ...]
 
 
-_TIMING = {"sample_rate": '"10 MHz"', "samples": "750000"}
+_TIMING = {"sample_rate": '"10 MHz"', "samples": "750080"}
 _TRIGGERED = ("channel", "trigger", "trigger_level", "trigger_slope")
 _CARD = (*_TRIGGERED, "range", "coupling", "impedance")
 _FILES = ("sample_rate", "channel", "samples", "dtype", "skip_bytes")

@@ -16,6 +16,12 @@ _MODULES = ("PyGage", "PyGage3_64")
 _READY = 0
 _EXTERNAL = -1
 _WAIT_FOR_EVER = -1
+# The external trigger's wider range, ±5 V. Several families start at ±1 V.
+_WIDE_TRIGGER_MV = 10_000
+# CAPS_DEPTH_INCREMENT is one or the other, by the SDK's version. Its neighbour does no harm.
+_DEPTH_INCREMENT_CAPS = (0x4B0000, 0x4C0000)
+_LARGEST_INCREMENT = 4096
+_ASSUMED_INCREMENT = 256
 
 
 def load_driver() -> Any:
@@ -82,14 +88,16 @@ class GageCard:
         highest = max(wanted.channel, int(wanted.trigger or 1))
         if highest > channels:
             raise DeviceError(f"GaGe: the card has no channel {highest}, only {channels}")
+        increment = self._depth_increment()
+        depth = increment * math.ceil(wanted.length / increment)
         self._change(
             "Acquisition",
             # One active channel has the whole memory and rate. Otherwise use all: with fewer,
             # which inputs are active differs from card to card.
             Mode=1 if highest == 1 else channels,
             SampleRate=round(wanted.sample_rate_hz),
-            Depth=wanted.length,
-            SegmentSize=wanted.length,
+            Depth=depth,
+            SegmentSize=depth,
             SegmentCount=1,
             TriggerDelay=0,
             TriggerHoldoff=0,
@@ -109,14 +117,27 @@ class GageCard:
             1,
             Source=int(wanted.trigger or _EXTERNAL),
             Condition=int(wanted.trigger_slope == "rising"),
-            Level=self._level_percent(),
+            **self._trigger_level(),
         )
 
-    def _level_percent(self) -> int:
-        if self._wanted.trigger is None:
-            range_mv = self._call("GetTriggerConfig", 1)["ExtRange"]
-        else:
-            range_mv = self._call("GetChannelConfig", int(self._wanted.trigger))["InputRange"]
+    def _depth_increment(self) -> int:
+        """`Commit` refuses a depth that is not a multiple of it."""
+        answers = (self._driver.GetSystemCaps(self._handle, cap) for cap in _DEPTH_INCREMENT_CAPS)
+        steps = [
+            step for step in answers if isinstance(step, int) and 0 < step <= _LARGEST_INCREMENT
+        ]
+        return math.lcm(*steps) if steps else _ASSUMED_INCREMENT
+
+    def _trigger_level(self) -> dict[str, int]:
+        if self._wanted.trigger is not None:
+            channel = self._call("GetChannelConfig", int(self._wanted.trigger))
+            return {"Level": self._level_percent(channel["InputRange"])}
+        range_mv = self._call("GetTriggerConfig", 1)["ExtRange"]
+        if abs(self._wanted.trigger_level_v) >= range_mv / 2000:
+            range_mv = max(range_mv, _WIDE_TRIGGER_MV)
+        return {"ExtRange": range_mv, "Level": self._level_percent(range_mv)}
+
+    def _level_percent(self, range_mv: int) -> int:
         percent = 100 * self._wanted.trigger_level_v / (range_mv / 2000) if range_mv else math.inf
         if abs(percent) >= 100:
             raise DeviceError(f"GaGe: trigger_level must be within ±{range_mv / 2000:g} V")

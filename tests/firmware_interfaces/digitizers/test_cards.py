@@ -37,6 +37,7 @@ class PyGage:
         self.instrument = instrument()
         self.failing, self.calls, self.threads = {}, [], set()
         self.claimed = False
+        self.caps = {0x4C0000: 32}
         self.configs = {
             "Acquisition": dict.fromkeys(
                 [
@@ -52,7 +53,7 @@ class PyGage:
             )
             | {"TriggerTimeout": 10**7, "SampleOffset": -16, "SampleResolution": -32768},
             "Channel": {"InputRange": 10000, "Coupling": 2, "Impedance": 50, "DcOffset": 5},
-            "Trigger": {"Source": 1, "Condition": 0, "Level": 0, "ExtRange": 10000},
+            "Trigger": {"Source": 1, "Condition": 0, "Level": 0, "ExtRange": 2000},
         }
 
     def __getattr__(self, name):
@@ -79,8 +80,12 @@ class PyGage:
                 self.claimed = False
             case "GetSystemInfo":
                 return {"ChannelCount": 2, "BoardName": "CS1621"}
+            case "GetSystemCaps":
+                return self.caps.get(arguments[1], -4)
             case "Commit":
-                self.configs["Acquisition"] |= {"SampleRate": 10_000_000, "Depth": 1024}
+                if self.configs["Acquisition"]["Depth"] % 32:
+                    return -260
+                self.configs["Acquisition"]["SampleRate"] = 10_000_000
             case "GetStatus":
                 return 1 if self.calls[-2] == "StartCapture" else 0
             case "TransferData":
@@ -123,6 +128,27 @@ async def test_a_gage_is_set_up_as_configured_and_never_triggers_by_itself(gage)
     assert channel == {"InputRange": 400, "Coupling": 1, "Impedance": 1_000_000, "DcOffset": 0}
     assert trigger == {"Source": -1, "Condition": 1, "Level": 30, "ExtRange": 10000}
     assert "StartCapture" not in gage.calls
+
+
+@pytest.mark.parametrize(
+    ("caps", "depth"),
+    [({0x4C0000: 32}, 750_016), ({0x4B0000: 64, 0x4C0000: 8}, 750_016), ({}, 750_080)],
+)
+async def test_a_gages_depth_is_rounded_up_to_its_increment(gage, caps, depth):
+    gage.caps = caps
+    table = DigitizerConfig(kind="gage", sample_rate="10 MHz", samples=750_000)
+    assert f"{depth:,} samples" in await build_digitizer(table).check()
+
+
+@pytest.mark.parametrize(
+    ("level", "percent", "range_mv"), [("1 V", 20, 10_000), ("0.5 V", 50, 2000)]
+)
+async def test_a_gages_trigger_range_is_widened_if_the_level_needs_it(
+    gage, level, percent, range_mv
+):
+    await card("gage", trigger_level=level).check()
+    trigger = gage.configs["Trigger"]
+    assert (trigger["Level"], trigger["ExtRange"]) == (percent, range_mv)
 
 
 async def test_a_gages_error_code_is_an_error_with_its_text_and_the_card_is_freed(gage):

@@ -119,9 +119,35 @@ def test_the_preamble_gives_the_rate_and_the_triggers_place():
     assert (preamble.points, preamble.step_s, preamble.before_trigger) == (6000, 4e-7, 3000)
 
 
-def test_the_screens_1200_points_are_not_taken_for_the_memory():
+SCREEN = rigol.decode_preamble(b"0,2,1200,1,2.0e-06,-0.2e-03,0,4.0e-02,0,127")
+
+
+@pytest.mark.parametrize("depth", [b"AUTO", b"1200"])
+def test_the_screens_1200_points_are_not_taken_for_the_memory(depth):
     with pytest.raises(DeviceError, match="its screen, not its memory"):
-        rigol.decode_preamble(b"0,2,1200,1,2.0e-06,-1.2e-03,0,4.0e-02,0,127")
+        rigol.with_true_depth(SCREEN, depth, b"5e5")
+
+
+def test_the_screens_time_step_is_not_taken_for_the_memorys():
+    # The screen shows -0.2 to 2.2 ms, and 3 ms of memory reach 0.3 ms past either edge.
+    preamble = rigol.with_true_depth(SCREEN, b"30000", b"1.000000e+07")
+    assert (preamble.points, preamble.step_s, preamble.before_trigger) == (30_000, 1e-7, 5000)
+
+
+async def test_firmware_that_reports_1200_points_at_any_depth_gives_its_whole_memory():
+    scope = small_scope(understates_depth=True)
+    with SocketServer(scope) as server:
+        (transient,) = await take(scope_at(server), 1)
+    assert transient.samples.tobytes() == scope.memory[1000:]
+    assert (len(transient.samples), transient.header.sample_rate_hz) == (3000, 1e6)
+
+
+async def test_a_trigger_source_that_the_scope_lacks_is_named():
+    with (
+        SocketServer(ThirdParty(RigolScopeSimulator("DS1104Z"))) as server,
+        pytest.raises(DeviceError, match="no trigger source EXT, and kept 'CHAN1'"),
+    ):
+        await scope_at(server, trigger="external").check()
 
 
 @given(
@@ -133,4 +159,14 @@ def test_the_screens_1200_points_are_not_taken_for_the_memory():
 def test_any_bytes_give_a_usable_preamble_or_a_clear_error(reply):
     with suppress(LinkError, DeviceError):
         preamble = rigol.decode_preamble(reply)
-        assert 0 <= preamble.before_trigger < preamble.points
+        assert preamble.before_trigger >= 0
+        assert 0 <= preamble.points <= 24_000_000
+
+
+async def test_a_record_that_ends_before_its_trigger_is_rejected():
+    scope = small_scope()
+    answer = scope.answer
+    scope.answer = lambda request: answer(request).replace(b"-1.000000e-03", b"-5.000000e-03")
+    with SocketServer(scope) as server:
+        (rejected,) = await take(scope_at(server), 1)
+    assert "ends before the trigger" in rejected.message
