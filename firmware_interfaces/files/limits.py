@@ -13,7 +13,9 @@ MAX_FILE_BYTES = 2**42
 MAX_LOADED_BYTES = 2**31
 MAX_TABLE_BYTES = 2**27
 MAX_HEADER_BYTES = 2**20
-MAX_LINE_CHARACTERS = 2**27
+# A record on one line, which compiled code reads; and a line that Python has to split into cells.
+MAX_LINE_CHARACTERS = 2**25
+MAX_SPLIT_CHARACTERS = 2**20
 
 
 def checked_size(path: Path, limit: int) -> int:

@@ -14,7 +14,7 @@ from ..limits import MAX_LOADED_BYTES, checked_size
 from ..options import ReadOptions
 from ..text.cells import DELIMITERS, split_line
 from ..text.decoding import encoding_of, visible
-from ..text.layout import WIDE, find_layout, first_row
+from ..text.layout import WIDE, find_layout, first_row, line_head, widened
 from ..text.samples import Layout, blocks_of, read_rows
 from ..text.units import TIME, is_unit, squashed
 
@@ -30,10 +30,13 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
     checked_size(path, MAX_LOADED_BYTES)
     with path.open(encoding=encoding_of(read_head(path, 2**16)), errors="replace") as file:
         blocks = blocks_of(file)
-        lines = visible(next(blocks, "")).split("\n")
+        whole = visible(next(blocks, "")).split("\n")
+        lines = list(map(line_head, whole))
         layout = find_layout(lines[:_HEAD_LINES])
         start = first_row(lines, layout)
-        rows = read_rows(chain(["\n".join(lines[start:])], blocks), layout, start + 1)
+        if len(layout.used) >= WIDE and lines[start:] != whole[start:]:
+            layout = widened(layout, whole[start])
+        rows = read_rows(chain(["\n".join(whole[start:])], blocks), layout, start + 1)
     preamble = [line for line in lines[:start] if split_line(line, layout.delimiter)]
     # One make of oscilloscope writes its settings beside the first samples.
     beside = lines[start : start + 20] if layout.used[0] > 1 else []

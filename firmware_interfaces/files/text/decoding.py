@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ....dsp import InputError
 from ..errors import naming
-from ..limits import MAX_TABLE_BYTES, checked_size, display
+from ..limits import MAX_SPLIT_CHARACTERS, MAX_TABLE_BYTES, checked_size, display
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -64,7 +64,21 @@ def decode_text(content: bytes) -> str:
     if "\0" in text:
         raise InputError("holds NUL bytes, so it is binary or damaged: save it again as plain text")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    _refuse_long_lines(text)
     return visible(text)
+
+
+def _refuse_long_lines(text: str) -> None:
+    start = 0
+    while len(text) - start > MAX_SPLIT_CHARACTERS:
+        end = text.rfind("\n", start, start + MAX_SPLIT_CHARACTERS + 1)
+        if end < 0:
+            line = text.count("\n", 0, start) + 1
+            raise InputError(
+                f"line {line:,} has over {MAX_SPLIT_CHARACTERS:,} characters: its line endings "
+                "are missing, so save it again"
+            )
+        start = end + 1
 
 
 def visible(text: str) -> str:

@@ -2,7 +2,10 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import product, takewhile
+
+import numpy as np
 
 from ....dsp import InputError
 from ..labels import is_time
@@ -12,10 +15,30 @@ from .samples import NOT_FINITE, Layout
 
 # A row with this many numbers is a record, and not one sample of each channel.
 WIDE = 256
+_JUDGED_CHARACTERS = 2**16
 _VALUE = re.compile(
     r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+|\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+)"
     rf"(?:[eEdD][-+−]?\d+)?|(?i:{NOT_FINITE.pattern})"
 )
+
+
+def line_head(line: str) -> str:
+    """The first cells of a long line. Splitting all of it would cost 25 times its size."""
+    if len(line) <= _JUDGED_CHARACTERS:
+        return line
+    end = max(line.rfind(mark, 0, _JUDGED_CHARACTERS) for mark in "\t;|, ")
+    return line[: end if end > 0 else _JUDGED_CHARACTERS]
+
+
+def widened(layout: Layout, row: str) -> Layout:
+    """A layout that was found from `line_head`s, for whole rows as wide as this one."""
+    text = np.frombuffer(row.rstrip(f" \t{layout.delimiter}").encode(errors="replace"), np.uint8)
+    between = text == ord(layout.delimiter)
+    if layout.delimiter == " ":
+        between = between[1:] & ~between[:-1]
+    elif '"' in row:
+        between &= ~np.logical_xor.accumulate(text == ord('"'))
+    return replace(layout, used=range(layout.used[0], int(np.count_nonzero(between)) + 1))
 
 
 def find_layout(lines: list[str]) -> Layout:

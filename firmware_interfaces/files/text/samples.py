@@ -1,7 +1,7 @@
 """Long runs of numeric rows. Compiled code reads the plain lines, and Python the odd ones."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TextIO
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ....dsp import InputError
 from ..errors import naming, quoted
-from ..limits import MAX_LINE_CHARACTERS, MAX_RECORD_SAMPLES, check_limit
+from ..limits import MAX_LINE_CHARACTERS, MAX_RECORD_SAMPLES, MAX_SPLIT_CHARACTERS, check_limit
 from .cells import is_comment, is_missing, split_line
 from .decoding import visible
 from .numbers import NumberReader, is_number
@@ -26,7 +26,7 @@ class Layout:
     """`used` lists the cells of a row that hold its numbers. `remarks` allows text after them."""
 
     delimiter: str
-    used: tuple[int, ...]
+    used: Sequence[int]
     numbers: NumberReader
     remarks: bool = False
 
@@ -35,7 +35,11 @@ def blocks_of(file: TextIO) -> Iterator[str]:
     """Whole lines, few enough at a time to stay in the cache."""
     while block := file.read(_BLOCK_CHARACTERS):
         rest = "" if block.endswith("\n") else file.readline(MAX_LINE_CHARACTERS + 1)
-        check_limit(len(rest), MAX_LINE_CHARACTERS, "characters in a line")
+        if len(block) - block.rfind("\n") - 1 + len(rest) > MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"has a line of over {MAX_LINE_CHARACTERS:,} characters: save one sample to a "
+                "line, or use a binary format such as .npy"
+            )
         yield block + rest
 
 
@@ -58,8 +62,7 @@ class _RowReader:
         self.line = first_line
         self._layout = layout
         self._mark = "," if layout.numbers.decimal_comma else "."
-        self._slots = np.full(layout.used[-1] + 1, -1, np.int64)
-        self._slots[list(layout.used)] = range(len(layout.used))
+        self._slots = _slots(layout.used)
         # A line of words is a closing remark, unless more numbers follow it.
         self._interrupted: InputError | None = None
 
@@ -84,6 +87,11 @@ class _RowReader:
         return rows[:row].copy()
 
     def _odd_line(self, line: str) -> list[float]:
+        if len(line) > MAX_SPLIT_CHARACTERS:
+            raise InputError(
+                f"line {self.line:,} has {len(line):,} characters, and is not a row of plain "
+                "numbers like the others: the file is cut short or damaged, so export it again"
+            )
         cells = split_line(line, self._layout.delimiter)
         if not cells or is_comment(cells):
             return []
@@ -117,6 +125,15 @@ class _RowReader:
             f"{quoted(cell)} is not a finite number, so a sample is missing: export plain "
             "numbers, from a digitizer that was within its range"
         )
+
+
+def _slots(used: Sequence[int]) -> NDArray[np.int64]:
+    """Each cell's place among the numbers, or -1."""
+    if len(used) == used[-1] + 1 - used[0]:  # a record on one line has millions
+        return np.arange(-used[0], len(used), dtype=np.int64)
+    slots = np.full(used[-1] + 1, -1, np.int64)
+    slots[list(used)] = range(len(used))
+    return slots
 
 
 def _is_value(cell: str) -> bool:

@@ -1,4 +1,5 @@
 import re
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -164,3 +165,41 @@ def test_half_a_number_is_not_read_as_a_whole_one(tmp_path, cell):
     path = saved(tmp_path, "".join([*LINES[:8], f"0.000007,{cell}\n", *LINES[9:]]))
     with pytest.raises(InputError, match="line 9: "):
         read_transients(path)
+
+
+@pytest.mark.parametrize(
+    ("cell", "between", "end"),
+    [
+        ("{}", ",", ""),
+        ("{}", ", ", ",\r\n"),
+        ("{:6}", " ", " \n"),
+        ("{},5", ";", "\n"),
+        ('"{},5"', ",", "\n"),
+    ],
+)
+def test_long_records_of_one_line_each_are_read_whole(tmp_path, cell, between, end):
+    records = np.random.default_rng(0).integers(-999, 999, (2 if end else 1, 70_000))
+    lines = (between.join(map(cell.format, record)) + end for record in records.tolist())
+    path = saved(tmp_path, "a title\n" + "".join(lines))
+    read = [transient.samples for transient in read_transients(path, ReadOptions(1e6))]
+    assert np.array_equal(np.trunc(read), records)
+
+
+@pytest.mark.parametrize(
+    ("start", "cells", "end", "cause"),
+    [
+        ("", 9_000_000, "", "has a line of over 33,554,432 characters"),
+        ("", 1_000_000, "oops,1", "line 1 has 4,000,006 characters, and is not a row"),
+        ("LabVIEW Measurement\n", 1_000_000, "", "line 2 has over 1,048,576 characters"),
+    ],
+)
+def test_an_endless_line_is_refused_without_being_split(tmp_path, start, cells, end, cause):
+    list(read_transients(saved(tmp_path, CLEAN)))  # the scanner is loaded
+    path = saved(tmp_path, start + "123," * cells + end)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=cause):
+            read_transients(path, ReadOptions(1e6))
+        assert tracemalloc.get_traced_memory()[1] < 70e6
+    finally:
+        tracemalloc.stop()
