@@ -35,6 +35,7 @@ class DigitizerConfig(Table):
     path: ConfigPath | None = None
     clock_offset: TimeOffset = 0.0
     settle: Duration = 1.0
+    max_delay: Duration = 3.0
     dtype: str | None = None
     skip_bytes: StrictInt = 0
     # The sample stream, or an oscilloscope.
@@ -178,7 +179,9 @@ _CARD = (*_TRIGGERED, "range", "coupling", "impedance")
 _FILES = ("sample_rate", "channel", "samples", "dtype", "skip_bytes")
 _PLUGIN = _Kind(_plugin, {}, ("options",))
 _KINDS = {
-    "folder": _Kind(_folder, {"path": '"incoming"'}, (*_FILES, "clock_offset", "settle")),
+    "folder": _Kind(
+        _folder, {"path": '"incoming"'}, (*_FILES, "clock_offset", "settle", "max_delay")
+    ),
     "stream": _Kind(_stream, {"address": '"127.0.0.1:5600"'}, ("timeout",)),
     "gage": _Kind(_gage, _TIMING, _CARD),
     "niscope": _Kind(_niscope, {"resource": '"PXI1Slot2"', **_TIMING}, _CARD),

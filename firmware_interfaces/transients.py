@@ -2,11 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
 from ..dsp.physics import Excitation
+
+
+class Sender(Protocol):
+    """A source that keeps each transient until it is told that the journal has it."""
+
+    def acknowledge(self, record: int) -> None: ...
+
+    def ask_again(self) -> None:
+        """Have it send all that has not been acknowledged."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,12 @@ class TransientHeader:
     # Journaled with the results, so that a watched record is taken once across restarts.
     receipt: str | None = None
     flags: tuple[str, ...] = ()
+    # A watched record that may turn out to be a part has an identity, which the whole `replaces`.
+    identity: str | None = None
+    replaces: tuple[str, ...] = ()
+    # By the daemon's own clock, a watched record was written between these.
+    written_ns: tuple[int, int] | None = None
+    sender: Sender | None = None
 
     @property
     def excitation(self) -> Excitation:
@@ -63,3 +78,5 @@ class Rejected:
     source: str
     message: str
     receipt: str | None = None
+    # Of a transient that came whole, and would be no better if it were sent again.
+    header: TransientHeader | None = None

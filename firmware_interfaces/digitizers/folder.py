@@ -9,8 +9,8 @@ from pathlib import Path
 from ..devices import LinkError
 from ..files import ReadOptions, read_transients
 from ..files.limits import display
-from ..files.listing import is_ignored
 from ..files.watching import FolderWatch
+from ..files.watching.entries import entries_under
 from ..transients import Chunk, Rejected
 from ..worker import Worker
 
@@ -44,7 +44,7 @@ class FolderDigitizer:
 
     def _describe(self) -> str:
         try:
-            entries = [entry for entry in self._path.iterdir() if not is_ignored(entry.name)]
+            entries = list(entries_under(self._path))
             newest = max(entries, key=lambda entry: entry.lstat().st_mtime, default=None)
         except OSError as error:
             raise LinkError(self._problem(error)) from None
@@ -78,7 +78,7 @@ class FolderDigitizer:
         except OSError as error:
             self.state = self._problem(error)
             return []
-        self.state = "ok"
+        self.state = self._watch.overdue or "ok"
         return names
 
     def _problem(self, error: OSError) -> str:

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from ..devices import LinkError
 from ..link.ports import explain, host_and_port
-from ..transients import Chunk, Rejected, TransientHeader
+from ..transients import Chunk, Rejected, Sender, TransientHeader
+from .acknowledging import Acknowledger
 from .reconnecting import LostTransientError
 from .stream_format import MAX_HEADER_BYTES, decode_header
 
@@ -45,24 +46,32 @@ class SampleStream:
 
     async def acquire(self, on_ready: Callable[[], None]) -> AsyncGenerator[Chunk | Rejected, None]:
         with await self._connect() as connection:
-            on_ready()
-            receiver = _Receiver(connection)
-            while True:
-                header, dtype = await self._next_header(receiver)
-                self._records += 1
-                try:
-                    async with aclosing(self._chunks(receiver, header, dtype)) as chunks:
-                        async for chunk in chunks:
-                            yield chunk
-                except OSError as error:
-                    stalled = isinstance(error, TimeoutError)
-                    reason = "the sender stalled" if stalled else explain(error)
-                    message = f"{self.name}: record {header.record} was cut short: {reason}"
-                    raise LostTransientError(message) from error
+            async with Acknowledger(connection) as sender:
+                on_ready()
+                receiver = _Receiver(connection)
+                while True:
+                    header, dtype = await self._next_header(receiver, sender)
+                    self._records += 1
+                    try:
+                        async with aclosing(self._chunks(receiver, header, dtype)) as chunks:
+                            async for chunk in chunks:
+                                yield chunk
+                    except OSError as error:
+                        raise self._cut_short(header, error) from error
 
-    async def _next_header(self, receiver: "_Receiver") -> tuple[TransientHeader, np.dtype[Any]]:
+    def _cut_short(self, header: TransientHeader, error: OSError) -> LostTransientError:
+        reason = "the sender stalled" if isinstance(error, TimeoutError) else explain(error)
+        remedy = "; the sender keeps it" if header.sender else ""
+        return LostTransientError(
+            f"{self.name}: record {header.record} was cut short: {reason}{remedy}"
+        )
+
+    async def _next_header(
+        self, receiver: "_Receiver", sender: Sender | None = None
+    ) -> tuple[TransientHeader, np.dtype[Any]]:
         try:
-            return decode_header(await receiver.line(), self.name, self._records, time.time_ns())
+            line = await receiver.line()
+            return decode_header(line, self.name, self._records, time.time_ns(), sender)
         except OSError as error:
             raise LinkError(f"{self.name}: {explain(error)}") from error
         except LinkError as error:
@@ -83,7 +92,8 @@ class SampleStream:
                         yield Chunk(header, offset, piece)
                     offset += len(piece)
         if not finite:
-            yield Rejected(self.name, f"{self.name}: record {header.record} holds NaN or infinity")
+            message = f"{self.name}: record {header.record} holds NaN or infinity"
+            yield Rejected(self.name, message, header=header)
 
     async def _connect(self) -> socket.socket:
         loop = asyncio.get_running_loop()

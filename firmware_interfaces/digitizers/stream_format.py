@@ -7,9 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..devices import LinkError
 from ..files.limits import MAX_RECORD_SAMPLES
-from ..transients import TransientHeader
+from ..transients import Sender, TransientHeader
 
-VERSION = 1
+VERSION = 2
 MAX_HEADER_BYTES = 4096
 
 _TYPES = {
@@ -40,7 +40,7 @@ class _Version(BaseModel):
 class _Header(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    crafti: Literal[1]
+    crafti: Literal[1, 2]
     sample_rate_hz: float = Field(ge=1, le=1e12)
     length: int = Field(ge=1, le=MAX_RECORD_SAMPLES)
     type: str
@@ -53,7 +53,7 @@ class _Header(BaseModel):
 
 
 def decode_header(
-    line: bytes, source: str, record: int, arrived_ns: int
+    line: bytes, source: str, record: int, arrived_ns: int, sender: Sender | None = None
 ) -> tuple[TransientHeader, np.dtype[Any]]:
     """The header and the samples' type. `record` and `arrived_ns` stand in for missing keys."""
     keys = _parse(line)
@@ -61,6 +61,12 @@ def decode_header(
         raise LinkError(f"unknown type {keys.type[:30]!r}: choose from {', '.join(_TYPES)}")
     if keys.clip_limits and keys.clip_limits[0] >= keys.clip_limits[1]:
         raise LinkError("clip_limits must be the lowest sample value, then the highest")
+    acknowledged = keys.crafti == 2
+    if acknowledged and (keys.record is None or keys.time_ns is None):
+        raise LinkError(
+            "version 2 needs record and time_ns, by which a transient that is sent again is "
+            "known: correct the sender"
+        )
     dtype = np.dtype(_TYPES[keys.type])
     own_limits = None if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
     header = TransientHeader(
@@ -73,8 +79,13 @@ def decode_header(
         amplitude_v=keys.amplitude_v,
         duration_s=keys.duration_us and keys.duration_us / 1e6,
         radius_m=keys.radius_mm and keys.radius_mm / 1e3,
+        sender=sender if acknowledged else None,
     )
     return header, dtype
+
+
+def encode_acknowledgement(record: int) -> bytes:
+    return b'{"crafti": 2, "acknowledged": %d}\n' % record
 
 
 def _parse(line: bytes) -> _Header:
@@ -83,7 +94,7 @@ def _parse(line: bytes) -> _Header:
     except ValidationError:
         raise LinkError(
             f"{line[:40]!r} is not a header: each transient starts with one line of JSON that "
-            'holds "crafti": 1, and has exactly as many samples as it says'
+            'holds "crafti": 1 or 2, and has exactly as many samples as it says'
         ) from None
     if version > VERSION:
         raise LinkError(f"the stream is of version {version}, newer than this crafti: upgrade it")

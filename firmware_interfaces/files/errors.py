@@ -10,6 +10,10 @@ class UnreadableError(InputError):
     """The system would not give the file's bytes. Unlike bad content, this can pass."""
 
 
+class IncompleteError(InputError):
+    """A part is missing or short, as it is while an instrument is still acquiring."""
+
+
 @contextmanager
 def naming(place: str) -> Iterator[None]:
     try:

@@ -21,6 +21,7 @@ class ReadOptions:
     `sample_rate_hz` is used only where a file gives no rate. `channel` picks one column, variable
     or dataset. `samples` cuts a file's one long signal into records. `dtype` and `skip_bytes`
     describe raw binary. A `mapped` file is not copied, and must not shrink while it is in use.
+    A `growing` Bruker `ser` gives the records that are complete so far.
     """
 
     sample_rate_hz: float | None = None
@@ -29,6 +30,7 @@ class ReadOptions:
     dtype: str | None = None
     skip_bytes: int = 0
     mapped: bool = True
+    growing: bool = False
 
     def __post_init__(self) -> None:
         rate = self.sample_rate_hz

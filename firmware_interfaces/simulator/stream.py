@@ -1,6 +1,7 @@
 """The virtual instrument's end of the TCP sample stream."""
 
 import json
+import select
 import socket
 import threading
 import time
@@ -19,7 +20,8 @@ class StreamServer(TcpServer):
     """Fires a shot every `period_s` for whoever is connected, and sends it at once.
 
     It stops after `limit` shots, and waits while `paused`. `before_shot` may fire a pulsed valve
-    or change the ions. A client that reads slowly slows the shots.
+    or change the ions. A client that reads slowly slows the shots. With `acknowledged` it speaks
+    version 2: it `keeps` each shot until it is acknowledged, and sends those to a new client first.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class StreamServer(TcpServer):
         limit: int | None = None,
         before_shot: Callable[[], None] = lambda: None,
         port: int = 0,
+        acknowledged: bool = False,
     ) -> None:
         super().__init__(port)
         self.instrument = instrument
@@ -37,15 +40,23 @@ class StreamServer(TcpServer):
         self.limit = limit
         self.paused = False
         self.sent = 0
+        self.keeps: dict[int, Transient] = {}
+        self._version = 2 if acknowledged else 1
         self._before_shot = before_shot
         self._trigger = threading.Lock()
 
     def _serve(self, client: socket.socket) -> None:
+        unread = bytearray()
+        with self._trigger:
+            kept = list(self.keeps.values())
+        for old in kept:
+            self._send_shot(client, old)
+            self._hear(client, unread)
         due = time.monotonic()
         while not self._unplugged.wait(max(due - time.monotonic(), 0)):
+            self._hear(client, unread)
             if transient := self._fire():
-                self._send(client, _header_line(transient))
-                self._send(client, transient.samples.astype("<i2", copy=False).data.cast("B"))
+                self._send_shot(client, transient)
                 due = max(due + self.period_s, time.monotonic())
             else:
                 self._send(client, b"\n")
@@ -57,13 +68,29 @@ class StreamServer(TcpServer):
                 return None
             self._before_shot()
             self.sent += 1
-            return self.instrument.shot()
+            transient = self.instrument.shot()
+            if self._version == 2:
+                self.keeps[transient.header.record] = transient
+            return transient
+
+    def _send_shot(self, client: socket.socket, transient: Transient) -> None:
+        self._send(client, _header_line(transient, self._version))
+        self._send(client, transient.samples.astype("<i2", copy=False).data.cast("B"))
+
+    def _hear(self, client: socket.socket, unread: bytearray) -> None:
+        while self._version == 2 and select.select([client], [], [], 0)[0]:
+            if not (data := client.recv(2**16)):
+                raise ConnectionError("the client has gone")
+            *lines, unread[:] = (unread + data).split(b"\n")
+            with self._trigger:
+                for line in lines:
+                    self.keeps.pop(json.loads(line)["acknowledged"], None)
 
 
-def _header_line(transient: Transient) -> bytes:
+def _header_line(transient: Transient, version: int) -> bytes:
     header = transient.header
     keys = {
-        "crafti": 1,
+        "crafti": version,
         "sample_rate_hz": header.sample_rate_hz,
         "length": header.length,
         "type": "int16le",

@@ -1,6 +1,8 @@
 """Bruker FT-ICR `.d` folders: int32 samples in `fid` or `ser`, described by an XML method."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,7 +12,7 @@ from ....dsp import InputError
 from ..binary import BinaryRecords, check_size
 from ..calibration import Calibration, is_icr_constant
 from ..channels import Channel
-from ..errors import naming
+from ..errors import IncompleteError, naming
 from ..fields import Fields, local_time_ns
 from ..limits import MAX_FILE_BYTES, MAX_HEADER_BYTES, MAX_TABLE_BYTES, checked_size
 from ..options import ReadOptions
@@ -26,7 +28,7 @@ _DATE = re.compile(
 def is_bruker(path: Path) -> bool:
     if not path.is_dir():
         return path.name in SAMPLE_FILES
-    return path.suffix.lower() == ".d" or samples_in(path) is not None
+    return path.suffix.lower() == ".d" or samples_in(path) is not None or (path / "acqus").is_file()
 
 
 def samples_in(folder: Path) -> Path | None:
@@ -36,7 +38,7 @@ def samples_in(folder: Path) -> Path | None:
 def read(path: Path, options: ReadOptions) -> list[Channel]:
     samples = samples_in(path) if path.is_dir() else path
     if samples is None:
-        raise InputError(
+        raise IncompleteError(
             "has no fid or ser file: the transient was not kept, so turn on saving it in the "
             "acquisition method"
         )
@@ -52,8 +54,12 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
             "known reliably: acquire in broadband mode"
         )
     length = method.count("TD")
-    with naming(samples.name):
-        count = _record_count(samples, length)
+    with _being_written():
+        with naming(samples.name):
+            count = _record_count(samples, length, growing=options.growing)
+        times_ns = _times(samples, count, started_ns, growing=options.growing)
+    if options.growing and times_ns:
+        count = len(times_ns)
     dtype = np.dtype(">i4" if method.number("BYTORDA", 0) else "<i4")
     return [
         Channel(
@@ -61,14 +67,24 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
             length,
             BinaryRecords(samples, dtype, 0, length, mapped=options.mapped),
             2 * method.positive("SW_h"),
-            times_ns=_times(samples, count, started_ns),
+            times_ns=times_ns,
             calibration=_calibration(method),
         )
     ]
 
 
-def _record_count(samples: Path, length: int) -> int:
+@contextmanager
+def _being_written() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise (IncompleteError(str(error)) if type(error) is InputError else error) from None
+
+
+def _record_count(samples: Path, length: int, *, growing: bool) -> int:
     size = checked_size(samples, MAX_FILE_BYTES)
+    if growing and samples.name == "ser" and size >= 4 * length:
+        return size // (4 * length)
     count = 1 if samples.name == "fid" else -(-size // (4 * length))
     check_size(size, 4 * length * count, f"{count:,} × the method's TD of {length:,}")
     return count
@@ -85,16 +101,28 @@ def _read_method(folder: Path) -> tuple[Fields, int | None]:
     return found[0]
 
 
-def _parse_xml(path: Path) -> ElementTree.Element:
+def _parse_xml(path: Path, *, growing: bool = False) -> ElementTree.Element:
     with naming(path.name):
         checked_size(path, MAX_TABLE_BYTES)
         content = path.read_bytes()
         if b"<!ENTITY" in content.replace(b"\0", b""):
             raise InputError("defines XML entities, which no Bruker file does: it is not genuine")
         try:
-            return ElementTree.fromstring(content)
+            return _so_far(content) if growing else ElementTree.fromstring(content)
         except (ElementTree.ParseError, ValueError, LookupError) as error:
             raise InputError(f"is cut short or damaged ({error}): copy it again") from None
+
+
+def _so_far(content: bytes) -> ElementTree.Element:
+    """The scans that are whole in a list that is still being written."""
+    parser: ElementTree.XMLPullParser[ElementTree.Element] = ElementTree.XMLPullParser()
+    parser.feed(content)
+    scans = ElementTree.Element("scanlist")
+    with suppress(ElementTree.ParseError):
+        for event in parser.read_events():
+            if isinstance(scan := event[-1], ElementTree.Element) and scan.tag == "scan":
+                scans.append(scan)
+    return scans
 
 
 def _parse_method(path: Path) -> tuple[Fields, int | None]:
@@ -116,7 +144,7 @@ def _read_acqus(folder: Path) -> Fields:
     """The parameters of an XMASS folder, which NMR and MALDI-TOF folders resemble."""
     path = folder / "acqus"
     if not path.is_file():
-        raise InputError(f"has no .m folder holding {_METHOD}: copy the whole .d folder")
+        raise IncompleteError(f"has no .m folder holding {_METHOD}: copy the whole .d folder")
     with naming(path.name):
         checked_size(path, MAX_HEADER_BYTES)
         text = path.read_text("latin-1")
@@ -141,13 +169,19 @@ def _calibration(method: Fields) -> Calibration | None:
     return Calibration("frequency", ml1, ml3, ml2 if ml3 else -ml2) if ml1 > 0 else None
 
 
-def _times(samples: Path, count: int, started_ns: int | None) -> list[int | None]:
+def _times(samples: Path, count: int, started_ns: int | None, *, growing: bool) -> list[int | None]:
+    """Of a growing `ser`, only as far as both it and its list of scans reach."""
     if samples.name == "fid":
         return [started_ns]
     index = samples.with_name("scan.xml")
     if not index.is_file():
         return []
-    scans = _parse_xml(index).findall("scan")
+    scans = _parse_xml(index, growing=growing).findall("scan")
+    if growing:
+        if not scans:
+            raise InputError("scan.xml lists no scan yet")
+        scans = scans[:count]
+        count = len(scans)
     if len(scans) > count:
         raise InputError(
             f"ser holds {count:,} records but scan.xml lists {len(scans):,}: it is cut short, "

@@ -69,9 +69,32 @@ async def test_the_version_1_sample_is_still_read():
     async with sender(sample) as digitizer:
         (transient,) = await take(digitizer, 1)
     told = transient.header
+    assert told.sender is None
     assert transient.samples.tolist() == [1, 10, -3, 2047]
     assert (told.sample_rate_hz, told.record, told.time_ns) == (1e7, 7, 1_700_000_000_123_456_789)
     assert (told.clip_limits, told.amplitude_v, told.duration_s) == ((-2048, 2047), 20, 450e-6)
+
+
+async def test_the_version_2_sample_is_read_and_answered_as_it_was():
+    sample, answer = [
+        await asyncio.to_thread(Path(__file__).with_name(name).read_bytes)
+        for name in ("stream-v2.bin", "stream-v2-answer.bin")
+    ]
+    heard = asyncio.Future()
+
+    async def serve(reader, writer):
+        writer.write(sample)
+        heard.set_result(await reader.readline())
+        writer.close()
+
+    async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
+        digitizer = listening_to(f"127.0.0.1:{server.sockets[0].getsockname()[1]}")
+        async with aclosing(digitizer.stream()) as stream:
+            chunk = await anext(stream)
+            chunk.header.sender.acknowledge(chunk.header.record)
+            assert await heard == answer
+    assert chunk.samples.tolist() == [1, 10, -3, 2047]
+    assert (chunk.header.record, chunk.header.time_ns) == (7, 1_700_000_000_123_456_789)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +157,8 @@ async def test_samples_are_passed_on_before_the_transient_is_complete():
     [
         (b"GET / HTTP/1.1\r\n", "is not a header"),
         (b"x" * 5000, "no end of line"),
-        (header(crafti=2, novelty=1), "version 2, newer than this crafti"),
+        (header(crafti=3, novelty=1), "version 3, newer than this crafti"),
+        (header(crafti=2, record=1), "version 2 needs record and time_ns"),
         (header(length=2**40), "'length'.*less than or equal"),
         (header(sample_rate_hz=0), "'sample_rate_hz'"),
         (header(amplitude=20), "'amplitude'"),

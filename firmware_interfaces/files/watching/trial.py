@@ -12,10 +12,10 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from ...dsp import InputError
-from .limits import display
-from .options import ReadOptions
-from .reading import read_transients
+from ....dsp import InputError
+from ..limits import display
+from ..options import ReadOptions
+from ..reading import read_transients
 
 RISKY_FORMATS = ("hdf5", "matlab")
 _LONGEST_STEP_S = 120
