@@ -1,9 +1,10 @@
-"""100,000 transients through the whole chain, with random faults.
+"""Streamed transients through the whole chain, with 200 random faults.
 
     python -m benchmarks.soak [--transients N] [--faults N] [--seed N]
 
 A restart would hide a leak, so the daemon and the bridge are killed only during the warm-up. The
-same two processes then live through all later faults, and their memory is compared.
+same two processes then live through all later faults, and their memory is compared. The sender
+asks for acknowledgements. Most faults strike before delivery has recovered from the last.
 """
 
 import argparse
@@ -24,6 +25,8 @@ from tests.support.waiting import wait_until
 WARM_UP = 0.3
 # The source stays at most this far ahead of the journal, so a busy machine drops nothing.
 AHEAD = 24
+# Recovery is waited for, and timed, after one fault in this many of each kind.
+TIMED_EVERY = 6
 KILLS = ["kill daemon", "kill bridge"]
 OTHER_FAULTS = [
     "kill broker",
@@ -33,6 +36,7 @@ OTHER_FAULTS = [
     "freeze bridge",
     "freeze daemon",
     "unplug gauge",
+    "unplug stream",
     "bad message",
 ]
 
@@ -42,6 +46,7 @@ class Soak:
         self.plant = plant
         self.station = plant.add_station("soak", period_s=0.0, limit=0)
         self.transients = transients
+        self.mark = transients
         self.chance = chance
         self.parts = {
             "daemon": self.station.daemon,
@@ -52,8 +57,8 @@ class Soak:
         self.faults = Counter()
         self.resumed_s = defaultdict(list)
         self.memory_mb = defaultdict(list)
-        # Numbers of the transients that were on the wire or in the fit when the daemon was killed.
-        self.cut_off = set()
+        # Transients that were on the wire or in the fit when the daemon was killed.
+        self.cut_off = 0
         self.stopping = threading.Event()
 
     def newest(self):
@@ -63,28 +68,32 @@ class Soak:
 
     def pace(self):
         while not self.stopping.wait(0.025):
-            done = max(self.newest(), max(self.cut_off, default=-1) + 1)
-            self.station.stream.limit = min(done + AHEAD, self.transients)
+            done = self.newest()
+            self.station.stream.limit = min(done + AHEAD, self.mark, self.transients)
             # An idle source looks again only after 50 ms, so it is slowed before it must stop.
             self.station.stream.period_s = 0.0004 * max(self.station.stream.sent - done, 0)
 
     def advance_to(self, count):
-        while (done := self.newest()) < count:
-            if done > (WARM_UP + 0.1) * self.transients:
+        while True:
+            if (done := self.newest()) > (WARM_UP + 0.1) * self.transients:
                 for name in ("daemon", "bridge"):
                     self.memory_mb[name].append(self.parts[name].memory_mb())
+            if done >= count:
+                return
             wait_until(lambda done=done: self.newest() > done, "the next transient", 120)
-            time.sleep(0.2)
+            time.sleep(0.05)
 
     def inflict(self, fault):
         self.faults[fault] += 1
         action, name = fault.split()
-        lasting_s = self.chance.uniform(0.2, 12 if action == "freeze" else 6)
+        # The first freeze of each part outlasts the timeouts of those that wait for it.
+        long = action == "freeze" and self.faults[fault] == 1
+        lasting_s = 12 if long else self.chance.uniform(0.05, 0.8)
         if action == "kill":
             self.parts[name].kill()
             time.sleep(lasting_s)
             if name == "daemon":
-                self.cut_off |= set(range(self.newest(), self.station.stream.sent))
+                self.cut_off += self.station.stream.sent - self.newest()
             returned = time.monotonic()
             self.parts[name].start()
         elif action == "freeze":
@@ -93,16 +102,17 @@ class Soak:
             returned = time.monotonic()
             self.parts[name].process.send_signal(signal.SIGCONT)
         else:
-            self.disturb(action, lasting_s)
+            self.disturb(action, name, lasting_s)
             return
-        self.station.wait_for_delivery()
-        self.resumed_s[name].append(time.monotonic() - returned)
+        if self.faults[fault] % TIMED_EVERY == 1:
+            self.station.wait_for_delivery()
+            self.resumed_s[name].append(time.monotonic() - returned)
 
-    def disturb(self, action, lasting_s):
+    def disturb(self, action, name, lasting_s):
         if action == "unplug":
-            self.station.gauge.unplug()
+            getattr(self.station, name).unplug()
             time.sleep(lasting_s)
-            self.station.gauge.plug()
+            getattr(self.station, name).plug()
         else:
             asyncio.run(self.publish_garbage())
 
@@ -116,9 +126,12 @@ class Soak:
         try:
             for at in sorted(self.chance.uniform(0.01, 0.97) for _ in range(faults)):
                 self.advance_to(at * self.transients)
-                warming_up = self.newest() < WARM_UP * self.transients
-                self.inflict(self.chance.choice(OTHER_FAULTS + 4 * KILLS * warming_up))
+                # A long fault must not use up the transients that the later ones are to meet.
+                self.mark = at * self.transients + 2 * self.transients / faults
+                self.inflict(self.chance.choice(OTHER_FAULTS + 4 * KILLS * (at < WARM_UP)))
+                self.mark = self.transients
             self.advance_to(self.transients)
+            wait_until(lambda: not self.station.stream.keeps, "the last acknowledgements")
         finally:
             self.stopping.set()
             pacer.join()
@@ -126,17 +139,23 @@ class Soak:
 
 def report(soak, elapsed_s):
     records, missing, extra = soak.plant.audit(soak.station)
-    fitted = Counter(r.fields["record"] for r in soak.station.journal.records("linewidth"))
-    unexplained = set(range(soak.transients)) - fitted.keys() - soak.cut_off
+    journal, fitted, paired = soak.station.journal, Counter(), 0
+    for row in journal.records("linewidth"):
+        fitted[row.fields["record"]] += 1
+        paired += row.fields["density_m3"] is not None
+    lost = len(set(range(soak.transients)) - fitted.keys())
+    ccs = journal.latest("ccs")[-1].fields
+    counted = ccs["shots"] + ccs["rejected"]
     twice = sum(count > 1 for count in fitted.values())
     print(f"{soak.transients:,} transients and {soak.faults.total()} faults in {elapsed_s:.0f} s")
     print(", ".join(f"{fault} {count}" for fault, count in sorted(soak.faults.items())))
     print(f"records: {records:,} journaled, {missing} missing from InfluxDB, {extra} extra")
     print(
-        f"transients: {len(fitted):,} journaled, {len(soak.cut_off - fitted.keys())} in flight at "
-        f"a kill of the daemon, {len(unexplained)} otherwise missing, {twice} twice"
+        f"transients: {len(fitted):,} journaled, {lost} lost, {twice} twice; "
+        f"{soak.cut_off} were in flight at a kill of the daemon"
     )
-    met = not (missing or extra or unexplained or twice)
+    print(f"the cross section counts {counted:,} shots, of {paired:,} that have a pressure")
+    met = not (missing or extra or lost or twice) and counted == paired
     for name, times_s in sorted(soak.resumed_s.items()):
         print(f"all delivered again after the return of the {name}: at most {max(times_s):.1f} s")
         met &= max(times_s) <= 15
@@ -153,8 +172,8 @@ def report(soak, elapsed_s):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--transients", type=int, default=100_000)
-    parser.add_argument("--faults", type=int, default=60)
+    parser.add_argument("--transients", type=int, default=40_000)
+    parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, Plant(folder) as plant:

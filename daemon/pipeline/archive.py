@@ -4,7 +4,7 @@ import queue
 import re
 import shutil
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -15,7 +15,9 @@ from ...config.archive import ArchiveConfig
 from ...firmware_interfaces.files import atomic_write, csv_lines, save_transient
 from ...firmware_interfaces.transients import Chunk, Transient
 
-_TABLES = ("series.csv", "pulses.csv")
+# Beside a run's tables: each watched record's key in the journal, by which it can be withdrawn.
+_KEYS = ".keys"
+_TABLES = ("series.csv", "pulses.csv", _KEYS)
 _SAVED = re.compile(r"\d{10}\.transient")
 _DRAFT = re.compile(r"\.\d{10}\.transient\.\w+\.tmp")
 _QUEUE_LENGTH = 16
@@ -25,13 +27,16 @@ _HEADER_ALLOWANCE = 4096
 # The journal shares the disk, and matters more.
 _RESERVE_BYTES = 500e6
 
+_Rows = dict[str, dict[str, float | str | None]]
+
 
 @dataclass(frozen=True)
 class _Shot:
     chunks: Sequence[Chunk]
     run: str
     # Its row in each table that it belongs in.
-    rows: dict[str, dict[str, float | None]]
+    rows: _Rows
+    withdrawn: frozenset[str]
 
 
 class Archive:
@@ -49,6 +54,8 @@ class Archive:
         self._queue: queue.Queue[_Shot | None] = queue.Queue(_QUEUE_LENGTH)
         self._thread = threading.Thread(target=self._write_all, name="archive", daemon=True)
         self._store: _Store | None = None
+        # The keys to withdraw before the next shot that finds room in the queue is saved.
+        self._withdrawn: set[str] = set()
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -75,12 +82,13 @@ class Archive:
         density_m3: float | None = None,
         valve_ms: float | None = None,
         density_sd_m3: float | None = None,
+        key: str | None = None,
     ) -> None:
         """Save one whole transient, without blocking. Give only conditions that a fit may use."""
         self._offered += 1
         if (self._offered - 1) % self._config.every:
             return
-        rows: dict[str, dict[str, float | None]] = {}
+        rows: _Rows = {}
         if density_m3 is not None:
             rows["series.csv"] = {
                 "gauge_density_cm3": density_m3 / 1e6,
@@ -88,15 +96,31 @@ class Archive:
             }
         if valve_ms is not None:
             rows["pulses.csv"] = {"valve_ms": valve_ms}
-        try:
-            self._queue.put_nowait(_Shot(tuple(chunks), run, rows))
-        except queue.Full:
+        if rows and key:
+            rows[_KEYS] = {"key": key}
+        if not self._offer(tuple(chunks), run, rows):
             self._refused += 1
+
+    def withdraw(self, keys: Iterable[str]) -> None:
+        """Take those shots out of the tables, so that they count offline no more than live."""
+        self._withdrawn.update(keys)
+        self._offer((), "", {})
+
+    def _offer(self, chunks: Sequence[Chunk], run: str, rows: _Rows) -> bool:
+        try:
+            self._queue.put_nowait(_Shot(chunks, run, rows, frozenset(self._withdrawn)))
+        except queue.Full:
+            return False
+        self._withdrawn.clear()
+        return True
 
     def _write_all(self) -> None:
         while shot := self._queue.get():
             try:
                 self._store = self._store or _Store(self.folder, self._config.max_size)
+                self._store.withdraw(shot.withdrawn)
+                if not shot.chunks:
+                    continue
                 self._store.add(shot)
             except OSError as error:
                 self._failed += 1
@@ -137,6 +161,13 @@ class _Store:
         self._bytes += save_transient(run / name, Transient(shot.chunks[0].header, samples))
         for table, row in shot.rows.items():
             self._bytes += _append(run / table, {"file": name, **row})
+
+    def withdraw(self, keys: frozenset[str]) -> None:
+        for index in self._folder.glob(f"*/{_KEYS}") if keys else ():
+            rows = (line.partition(",") for line in index.read_text("latin-1").splitlines())
+            if names := {name for name, _, key in rows if key in keys}:
+                for table in _TABLES:
+                    _drop_rows(index.with_name(table), names)
 
     def _files(self) -> list[Path]:
         """Only what the archive itself wrote, as nothing else may be deleted."""

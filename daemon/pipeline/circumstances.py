@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import statistics
 import time
 from collections import deque
@@ -19,14 +20,18 @@ from ...firmware_interfaces.gauges import PASCALS
 from ...firmware_interfaces.transients import TransientHeader
 from .. import sweep
 from ..journal import JournalReader
+from .clocks import CLOCKS_AGREE_S, FilesClock
 from .pairing import NO_PRESSURE, Pairing, PressureHistory, Sample
 from .readings import PressureReading
 
 log = logging.getLogger(__name__)
 
 SETTLING = "settling"
+CLOCK_OFFSET = "clock_offset"
+ARRIVED_LATE = "arrived_late"
 
-_CLOCKS_AGREE_S = 2.0
+# A steady reading flickers by less: one step in the last of three digits is 1%.
+_SAME_PRESSURE = 0.02
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,7 @@ class Circumstances:
         self._latest_pa: float | None = None
         self._steady = Steady()
         self._clock_doubted = False
+        self.files_clock = FilesClock(config.digitizer.max_delay if config.digitizer else math.inf)
 
     def add(self, reading: PressureReading) -> None:
         if self._history and self._gauge and reading.source == self._gauge.name:
@@ -65,12 +71,20 @@ class Circumstances:
 
     async def of(self, header: TransientHeader, shots: int = 1) -> Circumstance:
         """Call it once a transient, in order. `shots` of them were averaged into this result."""
-        valve = self._valve_at(header.time_ns)
-        if not valve.settled:
-            pairing = Pairing(flags=(SETTLING,))
-        else:
-            pairing = await self._history.at(header.time_ns) if self._history else Pairing()
+        valve, pairing = await self._at(header.time_ns)
+        doubts: tuple[str, ...] = ()
+        if (other_ns := self.files_clock.see(header)) is None:
             self._check_clock(header, pairing)
+        else:
+            other_valve, other = await self._at(other_ns)
+            same = valve == other_valve and _are_alike(pairing, other)
+            if self.files_clock.offset_s is not None:
+                doubts = (CLOCK_OFFSET,)
+                if not same:
+                    valve, pairing = sweep.Conditions(), Pairing(flags=(NO_PRESSURE,))
+            elif not same and (pairing.pressure_pa or valve.valve_ms):
+                doubts = (ARRIVED_LATE,)
+                self.files_clock.suspect(header)
         pairing = self._over_the_average(pairing, shots)
         density_m3 = pairing.pressure_pa and number_density(
             pairing.pressure_pa, self._temperature_k
@@ -86,7 +100,13 @@ class Circumstances:
             "pressure_pa": pairing.pressure_pa,
             **conditions.fields(),
         }
-        return Circumstance(conditions, fields, pairing.flags)
+        return Circumstance(conditions, fields, pairing.flags + doubts)
+
+    async def _at(self, time_ns: int | None) -> tuple[sweep.Conditions, Pairing]:
+        valve = self._valve_at(time_ns)
+        if not valve.settled:
+            return valve, Pairing(flags=(SETTLING,))
+        return valve, await self._history.at(time_ns) if self._history else Pairing()
 
     def _check_clock(self, header: TransientHeader, pairing: Pairing) -> None:
         """Say once why a working gauge gives a transient no pressure."""
@@ -94,7 +114,7 @@ class Circumstances:
             self._clock_doubted = False
         elif NO_PRESSURE in pairing.flags and header.time_ns and self._latest_pa:
             ahead_s = (header.time_ns - time.time_ns()) / 1e9
-            if abs(ahead_s) > _CLOCKS_AGREE_S and not self._clock_doubted:
+            if abs(ahead_s) > CLOCKS_AGREE_S and not self._clock_doubted:
                 self._clock_doubted = True
                 log.warning(
                     "%s is dated %.0f s %s, and there is no pressure for that time; if it is new, "
@@ -130,3 +150,7 @@ class Circumstances:
             if self._gauge and record.fields.get("source") == self._gauge.name
             if record.fields.get("method") == "gauge"
         ]
+
+
+def _are_alike(first: Pairing, second: Pairing) -> bool:
+    return math.isclose(first.pressure_pa or 0, second.pressure_pa or 0, rel_tol=_SAME_PRESSURE)

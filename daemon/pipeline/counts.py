@@ -15,6 +15,9 @@ class Counts:
     rejected: int = 0
     # Fitted, but with no pressure from the gauge.
     unpaired: int = 0
+    # Not among those received: numbers that a stream skipped, and transients that came again.
+    missed: int = 0
+    repeated: int = 0
 
 
 class Latency:

@@ -37,6 +37,8 @@ class Shot:
     # Samples outlive their fit only when there is a list to hold them.
     chunks: list[Chunk] | None = None
     arrived_s: float = 0.0
+    # How many never came between the last shot and this one.
+    missed: int = 0
     measurements: list[Measurement] = field(default_factory=list)
     problem: str | None = None
 

@@ -8,8 +8,10 @@ from typing import Any
 
 from ...firmware_interfaces.devices import Digitizer
 from ...firmware_interfaces.transients import Chunk, Rejected, TransientHeader
+from .acknowledgements import Acknowledgements
 from .counts import Counts
-from .fitter import Fitter, Shot
+from .fitter import MOST_SHOTS, Fitter, Shot
+from .gaps import Gaps
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +29,11 @@ class Intake:
         report: Callable[[Rejected], None],
         *,
         keep_samples: bool = False,
+        acknowledgements: Acknowledgements | None = None,
+        gaps: Gaps | None = None,
     ) -> None:
+        self._acknowledgements, self._gaps = acknowledgements, gaps
+        self._missed = 0
         self._keep_samples = keep_samples
         self._fitter, self._counts = fitter, counts
         self._epoch_of, self._report = epoch_of, report
@@ -37,6 +43,8 @@ class Intake:
         self.overflowed = 0
 
     async def run(self, digitizer: Digitizer) -> None:
+        if self._gaps:
+            await asyncio.to_thread(self._gaps.recall)
         items: Any = digitizer.stream()
         try:
             async for item in items:
@@ -52,6 +60,8 @@ class Intake:
             if not self._abandon():
                 self._counts.received += 1
                 self._counts.rejected += 1
+                if self._gaps:
+                    self._gaps.pass_one()
             self._report(item)
             return
         if item.offset == 0:
@@ -64,18 +74,30 @@ class Intake:
 
     async def _begin(self, chunk: Chunk) -> None:
         header = chunk.header
+        if await self._is_repeat(header):
+            self._counts.repeated += 1
+            self._skipping = True
+            return
+        missed = self._gaps.before(header) if self._gaps else 0
+        self._counts.missed += missed
+        self._missed += missed
         shot = Shot(header, header.length * chunk.samples.itemsize, self._epoch_of(header))
         shot.chunks = [] if self._keep_samples else None
-        if header.receipt:
-            await self._fitter.wait_for_room(shot, _FILES_AHEAD)
+        if header.receipt or header.sender:
+            await self._fitter.wait_for_room(shot, _FILES_AHEAD if header.receipt else MOST_SHOTS)
         self._counts.received += 1
         if self._fitter.has_room(shot):
             self._fitter.admit(shot)
-            self._shot = shot
+            self._shot, shot.missed, self._missed = shot, self._missed, 0
         else:
             self._skipping = True
             self._note_overflow()
             await asyncio.sleep(0)  # a driver that never waits must not starve the other tasks
+
+    async def _is_repeat(self, header: TransientHeader) -> bool:
+        if header.sender and self._acknowledgements:
+            return await self._acknowledgements.is_repeat(header)
+        return False
 
     def _abandon(self) -> bool:
         """Give up the transient that broke off, if there is one."""
@@ -84,6 +106,9 @@ class Intake:
         if shot:
             self._counts.dropped += 1
             self._fitter.abandon(shot)
+            self._missed += shot.missed
+            if self._acknowledgements:
+                self._acknowledgements.forget(shot.header)
         return bool(shot) or skipping
 
     def _note_overflow(self) -> None:

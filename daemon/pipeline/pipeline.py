@@ -12,21 +12,24 @@ from ...analysis.linewidths.measurer import Measurer
 from ...analysis.series import Calibrations
 from ...config import Config
 from ...firmware_interfaces.devices import Digitizer, Gauge
-from ...firmware_interfaces.transients import Rejected
+from ...firmware_interfaces.transients import Rejected, TransientHeader
 from ..recording.recorder import Recorder
 from ..records.messages import format_time
 from ..sweep import Conditions
+from .acknowledgements import Acknowledgements
 from .archive import Archive
-from .circumstances import SETTLING, Circumstance, Circumstances
+from .circumstances import CLOCK_OFFSET, SETTLING, Circumstance, Circumstances
 from .counts import Counts, Latency
 from .estimates import Estimates
 from .fitter import MOST_SHOTS, Fitter, Shot
+from .gaps import Gaps
 from .gauges import GaugePoller
 from .inspection import Inspection
 from .intake import Intake
 from .readings import PressureReading
 from .throttle import Throttle
 from .trace import line_trace
+from .withdrawals import Withdrawals, transient_key
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +69,8 @@ class Pipeline:
         ]
         self._circumstances = Circumstances(config, recorder.journal, safety.conditions_at)
         self._estimates = Estimates(config, calibrations, recorder)
+        self._withdrawals = Withdrawals(recorder, self._estimates)
+        self._acknowledgements = Acknowledgements(recorder)
         self._inspection = Inspection(config, recorder)
         self._trace = Throttle(self._show_trace, _TRACE_EVERY_S, delay_s=0.01)
         self._archive = config.archive and Archive(config.archive, config.data_dir)
@@ -75,12 +80,16 @@ class Pipeline:
         self._newest_ns: int | None = None
         self._acquisition: asyncio.Task[None] | None = None
         self.counts = Counts()
+        table = config.digitizer
+        stream = table.address if table and table.kind == "stream" else None
         self._intake = Intake(
             self._fitter,
             self.counts,
             lambda header: (recorder.run.id, self._circumstances.epoch(header)),
             self._report,
             keep_samples=self._archive is not None,
+            acknowledgements=self._acknowledgements,
+            gaps=Gaps(stream, recorder.journal) if stream else None,
         )
         # The run's fit has been rebuilt, so the run may now change.
         self.resumed = asyncio.Event()
@@ -104,6 +113,7 @@ class Pipeline:
             for throttle in (self._estimates.refit, self._estimates.series, self._trace):
                 tasks.create_task(throttle.run())
             tasks.create_task(self._estimate())
+            tasks.create_task(self._acknowledgements.run())
             tasks.create_task(self._inspection.run())
             self._acquisition = tasks.create_task(self._acquire())
 
@@ -163,18 +173,23 @@ class Pipeline:
             await self._conclude(await self._fitter.next_shot())
 
     async def _conclude(self, shot: Shot) -> None:
+        header = shot.header
+        if self._acknowledgements.fit_is_ahead:
+            self._acknowledgements.fit_is_ahead = False
+            await self._withdrawals.refit()
         if shot.problem:
+            await self._account_for_others(shot)
             self.counts.rejected += 1
             # No receipt: the cause may lie in the config, so a restart tries the file again.
-            self._report(Rejected(shot.header.source, shot.problem))
+            self._report(Rejected(header.source, shot.problem, header=header))
         else:
             await self._record(shot)
-        if shot.header.receipt:
+        if header.receipt or header.sender:
             await self._let_delivery_catch_up()
         self._fitter.release(shot)
 
     async def _let_delivery_catch_up(self) -> None:
-        """A backlog of files is fitted faster than results can be written and sent."""
+        """A backlog is fitted faster than results can be written and sent."""
         writer, link = self._recorder.writer, self._recorder.link
         while writer.waiting > _RECORDS_AHEAD:  # noqa: ASYNC110 (the count belongs to a thread)
             await asyncio.sleep(0.01)
@@ -185,11 +200,19 @@ class Pipeline:
         header, measurements = shot.header, shot.measurements
         shots = max((m.line.shots for m in measurements if m.line.usable), default=1)
         circumstance = await self._circumstances.of(header, shots)
+        await self._account_for_others(shot)
         time_ns = time.time_ns() if header.time_ns is None else header.time_ns
+        key = _key_of(header)
+        named = {"transient": key} if key else {}
+        if header.identity:
+            taken = {"source": header.source, "record": header.record, "samples": header.length}
+            self._recorder.record("taken", time_ns, taken | named, header.identity)
         for measured in measurements:
             flags = list(dict.fromkeys([*measured.row["flags"], *circumstance.flags]))
-            row = {**measured.row, **circumstance.fields, "flags": flags}
+            row = {**measured.row, **circumstance.fields, **named, "flags": flags}
             self._recorder.record("linewidth", time_ns, row, header.receipt)
+        if header.sender:
+            self._acknowledgements.recorded(header)
         lines = [measured.line for measured in measurements]
         self._estimates.add(time_ns, lines, circumstance.conditions)
         if SETTLING not in circumstance.flags:
@@ -201,12 +224,35 @@ class Pipeline:
         self._newest, self._newest_ns = shot, time.time_ns()
         self._trace.request()
 
+    async def _account_for_others(self, shot: Shot) -> None:
+        """What a shot shows of those before it. Record the shot in the turn in which this ends."""
+        header, clock = shot.header, self._circumstances.files_clock
+        if misdated := clock.convicted():
+            message = f"{len(misdated)} shots were paired with the pressure of the wrong time."
+            keys = [key for key in map(_key_of, misdated) if key]
+            await self._withdraw(keys, misdated[0].source, CLOCK_OFFSET, message)
+        if header.replaces:
+            message = f"{header.source} was taken before it was complete, and is now taken anew."
+            keys = list(map(transient_key, header.replaces))
+            await self._withdraw(keys, header.source, "incomplete", message)
+        if header.written_ns and header.written_ns[0]:
+            self._recorder.alarm(CLOCK_OFFSET, bool(clock.problem), clock.problem or "")
+        if shot.missed:
+            gap = {"source": header.source, "missed": shot.missed, "next_record": header.record}
+            self._recorder.record("gap", time.time_ns(), gap)
+
+    async def _withdraw(self, keys: list[str], source: str, reason: str, message: str) -> None:
+        log.warning("withdrawn: %s", message)
+        await self._withdrawals.withdraw(keys, source, reason, message)
+        if self._archive:
+            self._archive.withdraw(keys)
+
     def _keep(self, shot: Shot, circumstance: Circumstance) -> None:
         if self._archive and shot.chunks:
             gas = {
                 key: circumstance.fields[key] for key in ("density_m3", "density_sd_m3", "valve_ms")
             }
-            self._archive.keep(shot.chunks, self._recorder.run.id, **gas)
+            self._archive.keep(shot.chunks, self._recorder.run.id, key=_key_of(shot.header), **gas)
             problem = self._archive.problem
             self._recorder.alarm(
                 "archive_failing", bool(problem), problem or "Transients are kept."
@@ -216,6 +262,8 @@ class Pipeline:
         log.warning("skipped %s", rejected.message)
         fields = {"source": rejected.source, "message": rejected.message}
         self._recorder.record("rejected", time.time_ns(), fields, rejected.receipt)
+        if rejected.header and rejected.header.sender:
+            self._acknowledgements.recorded(rejected.header)
 
     def _show_trace(self) -> None:
         assert self._newest
@@ -224,3 +272,9 @@ class Pipeline:
             lines = sorted(lines, key=lambda line: -(line.snr or 0))[:_MOST_TRACES]
         trace = {"source": self._newest.header.source, "lines": list(map(line_trace, lines))}
         self._recorder.show("trace", trace, retain=True)
+
+
+def _key_of(header: TransientHeader) -> str | None:
+    """What a withdrawal would call a watched record."""
+    identity = header.identity or header.receipt
+    return identity and transient_key(identity)

@@ -113,7 +113,7 @@ class Station:
         digitizer = 'kind = "folder", path = "incoming", sample_rate = "1 MHz", settle = "200 ms"'
         if period_s is not None:
             self.stream = stack.enter_context(
-                StreamServer(Loop(self.instrument), period_s, limit=limit)
+                StreamServer(Loop(self.instrument), period_s, limit=limit, acknowledged=True)
             )
             digitizer = f'kind = "stream", address = "{self.stream.address}"'
         frequency_hz = self.instrument.truth(self.instrument.ions[0]).motion.frequency_hz

@@ -77,3 +77,15 @@ async def test_a_senders_wrong_clock_is_pointed_out_once(circumstances, caplog):
     for _ in range(3):
         assert (await circumstances.of(header(7_200_000))).flags == ("no_pressure",)
     assert caplog.text.count("clock_offset") == 1
+
+
+async def test_with_a_wrong_clock_a_file_keeps_its_pressure_only_if_both_times_give_it(
+    circumstances,
+):
+    read(circumstances, *[(ms, 1.0 if ms < 25_000 else 2.0) for ms in range(0, 40_000, 100)])
+    found = []
+    for written_ms in (11_000, 12_000, 13_000, 30_000):
+        written_ns = (START_NS + written_ms * MS,) * 2
+        one = await circumstances.of(header(written_ms - 10_000, written_ns=written_ns))
+        found.append((one.fields["pressure_pa"], one.flags))
+    assert found[1:] == [(1, ()), (1, ("clock_offset",)), (None, ("no_pressure", "clock_offset"))]
