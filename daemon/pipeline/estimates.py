@@ -7,6 +7,7 @@ import logging
 import threading
 import time
 from collections.abc import Iterable
+from functools import partial
 from itertools import takewhile
 from typing import Any
 
@@ -18,7 +19,9 @@ from ...config.experiment import Experiment
 from ...dsp import CraftiError
 from ...dsp.lines import Line
 from ..recording.recorder import Recorder
+from ..records.messages import Fields
 from .throttle import Throttle
+from .withdrawals import standing_rows
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +37,8 @@ class Estimates:
         self._recorder = recorder
         # Results up to `since_seq` belong to another setup, and their intercepts are not used.
         self._setup = {**_setup(config), "since_seq": recorder.writer.position.last_seq}
-        self._analysis = Analysis(config, calibrations)
+        self._new_analysis = partial(Analysis, config, calibrations)
+        self._analysis = self._new_analysis()
         self._changed: dict[Key, None] = {}
         self._newest_ns = 0
         self._problems: set[str] = set()
@@ -60,6 +64,17 @@ class Estimates:
         recorder.on_run_end(lambda _: self._close_run())
         recorder.on_run(lambda _: self._open_run())
         self._show_series()
+
+    async def start_over(
+        self, earlier: Iterable[Fields], rows: Iterable[Fields]
+    ) -> list[tuple[str, dict[str, Any]]]:
+        """Fit the run anew from `rows`, given the `earlier` runs' results. Gives every result."""
+        analysis = self._new_analysis()
+        await asyncio.to_thread(analysis.remember, earlier)
+        await asyncio.to_thread(analysis.replay, rows)
+        self._analysis, self._changed = analysis, {}
+        self.series.request()
+        return analysis.results()
 
     def add(self, time_ns: int, lines: Iterable[Line], conditions: Conditions) -> None:
         shot = observations(lines, conditions)
@@ -108,7 +123,7 @@ class Estimates:
         since = self._setup["since_seq"] = setups[-1].fields["since_seq"]
         results = journal.latest("ccs") + journal.latest("pressure")
         self._analysis.remember(record.fields for record in results if record.seq > since)
-        rows = journal.records("linewidth", run=self._recorder.run.id)
+        rows = standing_rows(journal, self._recorder.run.id)
         self._analysis.replay(
             row.fields for row in takewhile(lambda _: not cancelled.is_set(), rows)
         )
