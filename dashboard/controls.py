@@ -10,6 +10,7 @@ from flask.typing import ResponseReturnValue
 
 from ..config import Config
 from ..daemon.commands import Answer, close_valve, reset_interlock, send_command
+from ..daemon.records.messages import decode
 from ..dsp import CraftiError, InputError
 from .access import Access
 from .words import sentence
@@ -69,6 +70,16 @@ def _reply(ok: bool, message: str, status: int = 200) -> ResponseReturnValue:
 
 
 def install(server: Flask, config: Config, access: Access) -> None:
+    @server.before_request
+    def refuse_unreadable_json() -> ResponseReturnValue | None:
+        """For Dash's own routes too, whose parser gives a traceback for deep nesting."""
+        try:
+            if request.is_json and request.get_data():
+                decode(request.get_data())
+        except InputError as error:
+            return _reply(False, str(error), 400)
+        return None
+
     @server.post("/api/control/<name>")
     def control(name: str) -> ResponseReturnValue:
         if not access.may_control:

@@ -12,7 +12,12 @@ from ...dsp import InputError
 Fields = Mapping[str, Any]
 
 SCHEMA = 1
+# State that only a restart needs. The journal keeps the newest of each run, for `latest` alone:
+# it takes no number, and is never published or exported.
+PRIVATE_KINDS = frozenset({"checkpoint"})
 MAX_MESSAGE_BYTES = 4_000_000
+# Python can parse JSON that is too deep for it to print, compare or encode again.
+_DEEPEST = 64
 # What SQLite and InfluxDB can hold, with room to move a record aside.
 MAX_TIME_NS = 9 * 10**18
 
@@ -115,7 +120,17 @@ def decode(data: bytes) -> dict[str, Any]:
         raise InputError("the message is not JSON") from None
     if not isinstance(payload, dict):
         raise InputError("the message is not a JSON object")
+    if data.count(b"[") + data.count(b"{") > _DEEPEST and _is_too_deep(payload):
+        raise InputError(f"the message is nested more than {_DEEPEST} deep")
     return understood(payload)
+
+
+def _is_too_deep(payload: dict[str, Any]) -> bool:
+    level: list[Any] = [payload]
+    for _ in range(_DEEPEST):
+        inside = (node.values() if type(node) is dict else node for node in level)
+        level = [item for items in inside for item in items if type(item) in (dict, list)]
+    return bool(level)
 
 
 def understood(payload: dict[str, Any]) -> dict[str, Any]:

@@ -127,3 +127,17 @@ def test_what_is_no_usable_number_starts_no_sweep(tmp_path, sent):
             assert not answer["ok"]
             assert "time limit" in answer["message"]
     assert sent == []
+
+
+@pytest.mark.parametrize("route", ["/api/control/annotate", "/_dash-update-component"])
+@pytest.mark.parametrize("depth", [900, 40_000])
+def test_deeply_nested_json_is_a_bad_request(tmp_path, route, depth):
+    body = '{"name":' + "[" * depth + "]" * depth + "}"
+    with page_for(tmp_path) as page:
+        answer = page.client.post(
+            route,
+            data=body,
+            content_type="application/json",
+            headers={"Origin": "http://localhost"},
+        )
+    assert (answer.status_code, answer.json["ok"]) == (400, False)
