@@ -1,6 +1,5 @@
 """What to do about each answer that InfluxDB can give. Every call blocks."""
 
-import random
 import re
 import time
 from collections.abc import Sequence
@@ -12,7 +11,13 @@ from ...dsp import InputError
 from .routes import Answer, Route, open_route
 
 _LONGEST_RETRY_AFTER_S = 300.0
-_ABOUT_A_POINT = re.compile(r"pars|partial write|conflict|retention|line protocol", re.IGNORECASE)
+# The words in which 1.x, 2.x and 3.x blame a point. 3.x answers 400 and 422 to its own faults too.
+_ABOUT_A_POINT = re.compile(
+    r"unable to parse|partial write|type conflict|invalid column type|line protocol"
+    r"|parsing failed for write_lp|(beyond|outside)( of)?( the)? retention",
+    re.IGNORECASE,
+)
+REFUSED = "InfluxDB answered"
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,6 @@ class Database:
     def __init__(self, config: InfluxConfig) -> None:
         self._config = config
         self._route: Route | None = open_route(config)
-        # Whether the server has accepted a write since the last trouble.
-        self._proven = False
 
     def close(self) -> None:
         if self._route:
@@ -52,10 +55,8 @@ class Database:
         except InputError as error:
             return Outcome(trouble=Trouble(str(error), refusal=True))
         self._write_in_parts(self._route, lines, outcome)
-        if outcome.trouble:
-            self._proven = False
-            if outcome.trouble.refusal:
-                self.close()  # the next attempt reads the secret again
+        if outcome.trouble and outcome.trouble.refusal:
+            self.close()  # the next attempt reads the secret again
         return outcome
 
     def _write_in_parts(self, route: Route, lines: Sequence[bytes], outcome: Outcome) -> None:
@@ -65,26 +66,14 @@ class Database:
             part = parts.pop()
             answer = route.write(lines[part.start : part.stop])
             if _accepted(answer):
-                self._proven = True
                 outcome.accepted += part
-            elif answer.status == 413 and len(part) > 1:
-                parts += _halves(part)
-            elif not self._points_are_to_blame(answer, route, lines):
+            elif not _blames_the_points(answer):
                 outcome.trouble = self._trouble(answer)
                 return
             elif len(part) > 1:
                 parts += _halves(part)
             else:
-                outcome.refused[part.start] = f"InfluxDB answered {answer.status}: {answer.text}"
-
-    def _points_are_to_blame(self, answer: Answer, route: Route, lines: Sequence[bytes]) -> bool:
-        """A wrong org, or http:// to a TLS port, is a 400 too, and must set nothing aside."""
-        if answer.status not in (400, 413, 422):
-            return False
-        if self._proven or answer.status != 400 or _ABOUT_A_POINT.search(answer.text):
-            return True
-        self._proven = len(lines) > 1 and _accepted(route.write([random.choice(lines)]))
-        return self._proven
+                outcome.refused[part.start] = f"{REFUSED} {answer.status}: {answer.text}"
 
     def _trouble(self, answer: Answer) -> Trouble:
         server = f"InfluxDB at {self._config.url}"
@@ -99,13 +88,20 @@ class Database:
         elif answer.status == 404:
             cure = f"create {self._config.database_name!r} there, or correct [influxdb]"
         else:
-            cure = "check the url and the org in [influxdb]"
+            cure = (
+                "look at the server's log and limits, and check the url and the org in [influxdb]"
+            )
         return Trouble(f"{said}: {cure}", refusal=True)
 
 
 def _accepted(answer: Answer) -> bool:
     """A page with status 200 comes from some other server, such as a proxy's login."""
     return answer.status == 204 or (answer.status == 200 and not answer.text)
+
+
+def _blames_the_points(answer: Answer) -> bool:
+    about_a_point = answer.status in (400, 422) and _ABOUT_A_POINT.search(answer.text)
+    return answer.status == 413 or bool(about_a_point)
 
 
 def _halves(part: range) -> list[range]:

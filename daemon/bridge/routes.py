@@ -113,7 +113,9 @@ def _readable(body: Any, secrets: Sequence[str]) -> str:
     try:
         explanation = json.loads(text)
         text = str(explanation.get("message") or explanation["error"])
-    except (ValueError, AttributeError, KeyError, RecursionError):
+        detail = explanation["data"]  # 3.x says here what is wrong with a line
+        text += f": {(detail[0] if isinstance(detail, list) else detail)['error_message']}"
+    except (ValueError, AttributeError, LookupError, TypeError, RecursionError):
         pass
     for secret in filter(None, secrets):
         text = text.replace(secret, "***")

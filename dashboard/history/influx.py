@@ -20,6 +20,13 @@ _KIND = re.compile(r"[a-z][a-z0-9_]*")
 _PAGE = 5000
 _MOST_RUN_RECORDS = 20_000
 _LATEST_AMONG = 200
+# InfluxDB 3 Core writes a file for every ten minutes, and by default reads 432 for a query.
+_TOO_MANY_FILES = re.compile(r"query would .{0,60}parquet files", re.IGNORECASE)
+_SHORTEST_STRETCH_NS = 60 * 10**9
+
+
+class _TooLongError(CraftiError):
+    """The server would answer for a shorter stretch of time."""
 
 
 class Influx:
@@ -42,6 +49,8 @@ class Influx:
             raise CraftiError(f"cannot reach InfluxDB at {url}: {error}") from None
         if answer.status_code in (401, 403):
             raise CraftiError(f"InfluxDB at {url} refuses to be read: check [influxdb]'s login")
+        if _TOO_MANY_FILES.search(answer.text[:500]) and '"series"' not in answer.text[:500]:
+            raise _TooLongError(f"InfluxDB at {url} reads too few files: raise --query-file-limit")
         if answer.is_error:
             raise CraftiError(f"InfluxDB at {url} answered with status {answer.status_code}")
         try:
@@ -52,7 +61,7 @@ class Influx:
                 for series in result.get("series", ())
                 for row in series.get("values", ())
             ]
-        except (ValueError, LookupError, TypeError, AttributeError):
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             raise CraftiError(f"{url} does not answer as InfluxDB does") from None
         if problem:
             raise CraftiError(f"InfluxDB at {url}: {problem}")
@@ -73,6 +82,29 @@ class InfluxReader:
         run: str | None = None,
         limit: int | None = None,
         newest_first: bool = False,
+    ) -> list[Record]:
+        """A stretch of time that is too long for the server is read in halves."""
+        found: list[Record] = []
+        stretches = [(since_ns, until_ns)]
+        while stretches and not (limit and len(found) >= limit):
+            start, end = stretches.pop()
+            try:
+                found += self._select(kind, start, end, run, limit, newest_first)
+            except _TooLongError:
+                if end - start <= _SHORTEST_STRETCH_NS:
+                    raise
+                halves = [(start, middle := (start + end) // 2), (middle + 1, end)]
+                stretches += halves if newest_first else reversed(halves)
+        return found[: limit or None]
+
+    def _select(
+        self,
+        kind: str,
+        since_ns: int,
+        until_ns: int,
+        run: str | None,
+        limit: int | None,
+        newest_first: bool,
     ) -> list[Record]:
         statement = (
             f'SELECT * FROM "{kind}" WHERE "instrument" = $instrument'

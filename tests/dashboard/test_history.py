@@ -1,10 +1,13 @@
 """One month is recorded once, carried into a real InfluxDB, and read back from either store."""
 
 import asyncio
+import json
+import re
 import time
 from contextlib import closing
 from types import SimpleNamespace
 
+import httpx
 import pytest
 
 from crafti.config.influxdb import InfluxConfig
@@ -142,6 +145,47 @@ def test_a_month_is_read_from_summaries(month):
     spans = read_trend(reader, NOW_NS - MONTH_NS, NOW_NS)[GAUGE]
     assert sum(span.values for span in spans) == 3600
     assert reader.rows < 400
+
+
+def test_a_server_that_reads_only_three_days_at_once_gives_the_same(month):
+    """As InfluxDB 3 Core does, in front of the real server that holds the month."""
+    refused = []
+
+    def answer(request):
+        if bounds := re.search(r"time >= (-?\d+) AND time <= (-?\d+)", request.url.params["q"]):
+            since_ns, until_ns = map(int, bounds.groups())
+            if min(until_ns, NOW_NS) - max(since_ns, NOW_NS - MONTH_NS) > 72 * HOUR_NS:
+                refused.append(request)
+                error = "Query would scan 432 Parquet files, exceeding the file limit."
+                if len(refused) % 2:
+                    return httpx.Response(500, text=f"External error: {error}")
+                return httpx.Response(200, text=json.dumps({"results": [{"error": error}]}))
+        return real.handle_request(request)
+
+    def read(history):
+        trend = history.trend(NAME, NOW_NS - MONTH_NS, NOW_NS)
+        return history.runs(NAME), trend, history.newest(NAME, "pressure")
+
+    with (
+        closing(History("other", month.data, month.influx)) as history,
+        httpx.HTTPTransport() as real,
+    ):
+        whole = read(history)
+        history._influx._client.close()
+        history._influx._client = httpx.Client(
+            transport=httpx.MockTransport(answer), trust_env=False
+        )
+        assert read(history) == whole
+    assert 10 < len(refused) < 300
+
+
+def test_an_answer_nested_too_deep_is_an_error_like_any_other(month):
+    with closing(influx.Influx(month.influx)) as server:
+        server._client.close()
+        deep = httpx.MockTransport(lambda _: httpx.Response(200, text="[" * 50_000))
+        server._client = httpx.Client(transport=deep, trust_env=False)
+        with pytest.raises(CraftiError, match="does not answer as InfluxDB does"):
+            server.rows("SHOW MEASUREMENTS")
 
 
 def test_the_journal_stands_in_while_influxdb_is_down(month):

@@ -92,7 +92,38 @@ def test_a_batch_that_is_too_large_is_split(write):
     assert (outcome.accepted, outcome.refused, outcome.trouble) == ([*range(10)], {}, None)
 
 
-@pytest.mark.parametrize(("status", "text"), [(422, "no"), (400, "unable to parse"), (413, "")])
+@pytest.mark.parametrize(
+    ("status", "text"),
+    [
+        (400, "write buffer error: error from wal: wal is shutdown"),
+        (422, "Adding a new database would exceed limit of 5 databases"),
+    ],
+)
+def test_influxdb_3_s_own_faults_set_no_point_aside(status, text):
+    answers = iter([204, (status, json.dumps({"error": text, "data": None}), {}), 204])
+    with (
+        ScriptedServer(lambda request: next(answers)) as server,
+        closing(Database(InfluxConfig(url=server.url, bucket="b"))) as database,
+    ):
+        _, during, after = (database.write(POINTS) for _ in range(3))
+    assert (during.accepted, during.refused, during.trouble.refusal) == ([], {}, True)
+    assert text in during.trouble.message
+    assert len(after.accepted) == 10
+
+
+def test_influxdb_3_s_reason_for_refusing_a_line_is_kept(write):
+    body = {
+        "error": "partial write of line protocol occurred",
+        "data": [{"line_number": 1, "error_message": "invalid column type for column 'seq'"}],
+    }
+    with ScriptedServer(lambda request: (400, json.dumps(body), {})) as server:
+        assert "invalid column type for column 'seq'" in write(server.url).refused[0]
+
+
+@pytest.mark.parametrize(
+    ("status", "text"),
+    [(422, "partial write: points beyond retention policy"), (400, "unable to parse"), (413, "")],
+)
 def test_only_the_refused_points_are_set_aside(write, status, text):
     def answer(request):
         return (status, text, {}) if b"seq=0i" in request.body or b"seq=6i" in request.body else 204
