@@ -117,6 +117,18 @@ class Backlog(Ceiling):
     hold: Duration = 30.0
 
 
+class JournalFull(Ceiling):
+    """Of `max_size`. Readings are thinned from 0.8 on, so only what matters fills the rest."""
+
+    raise_above: Fraction = 0.9
+    clear_below: Fraction | None = None
+    hold: Duration = 60.0
+
+    @property
+    def clear_level(self) -> float:
+        return 0.95 * self.raise_above if self.clear_below is None else self.clear_below
+
+
 class DiskLow(Floor):
     raise_below: Size = 1e9
     clear_above: Size | None = None
@@ -133,6 +145,7 @@ class AlarmsConfig(Table):
     dropped: Dropped = Dropped()
     backlog: Backlog = Backlog()
     disk_low: DiskLow = DiskLow()
+    journal_full: JournalFull = JournalFull()
     # A chat service's address is itself a secret, so it can come from a file or the environment.
     webhook: str | None = Field(default=None, repr=False)
     webhook_file: ConfigPath | None = None

@@ -9,7 +9,9 @@ from .quantities import Duration, Size, Table
 class JournalConfig(Table):
     """How much the journal keeps."""
 
-    max_age: Duration = 365 * 86_400.0
+    # Both ages count the time for which the daemon has run, and not the calendar's.
+    keep_readings: Duration = 86_400.0
+    max_age: Duration | None = None
     max_size: Size = 10e9
 
     @field_validator("max_size")

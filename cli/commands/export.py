@@ -7,8 +7,9 @@ from typing import Annotated, BinaryIO
 
 import typer
 
-from ...dsp import InputError
+from ...dsp import CraftiError, InputError
 from ..output import JsonOption, print_rows, warn
+from .journal import ForceOption, journal_at, require_free
 
 _RUN_COLUMNS = {
     "id": "Run",
@@ -34,30 +35,28 @@ def export(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", "--csv", help="Write the CSV to this file.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+    force: ForceOption = False,
     list_runs: Annotated[bool, typer.Option("--list", help="List the runs instead.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Write a run from the journal as CSV. The daemon need not be running."""
-    from ...config import load_config
-    from ...daemon.journal import JournalReader
-    from ...daemon.journal.export import RunTable, find_run
+    from ...daemon.journal.damage import CURE
+    from ...daemon.journal.export import RunTable, find_run, what_is_missing
     from ...firmware_interfaces.files.writing import csv_lines, replacing
 
     if output and (as_json or list_runs):
         raise InputError("--output is for a run's CSV; redirect --json or --list with >")
-    journal = JournalReader(config if config.is_dir() else load_config(config).data_dir)
+    journal = journal_at(config)
     chosen = find_run(journal, run)
+    table = RunTable(journal, chosen, kind or ())
+    for missing in [] if list_runs else what_is_missing(journal, chosen):
+        warn(f"run {chosen.id} is incomplete: {missing}")
     if list_runs:
         print_rows((each.fields() for each in journal.runs()), _RUN_COLUMNS, as_json=as_json)
-        return
-    table = RunTable(journal, chosen, kind or ())
-    if not table.is_whole:
-        warn(f"run {chosen.id} is incomplete: the journal no longer holds its start")
-    if as_json:
+    elif as_json:
         print_rows(table.rows(), {}, as_json=True)
     elif output:
-        _require_free(output, journal.path, force)
+        require_free(output, journal.path, force)
         with replacing(output) as file:
             columns = table.columns()
             # Excel takes a file for UTF-8 only by its byte-order mark.
@@ -67,15 +66,8 @@ def export(
         warn(f"wrote run {chosen.id} to {output}")
     else:
         _write(csv_lines(table.rows(), table.columns()), sys.stdout.buffer)
-
-
-def _require_free(output: Path, journal: Path, force: bool) -> None:
-    if str(output.resolve()).startswith(str(journal.resolve())):
-        raise InputError(f"{output} is the journal itself: choose another name")
-    if output.is_dir() or not output.parent.is_dir():
-        raise InputError(f"{output}: give a file's name, in a folder that exists")
-    if output.is_file() and not force:
-        raise InputError(f"{output} exists: choose another name, or add --force")
+    if journal.damage:
+        raise CraftiError(f"{journal.damage}. What is intact was exported. To mend it, {CURE}")
 
 
 def _write(lines: Iterable[str], file: BinaryIO) -> None:

@@ -55,10 +55,20 @@ def _details(state: Row) -> Iterator[tuple[str, str]]:
         yield "sweep", _joined(sweep.get("outcome") or sweep.get("state"), sweep.get("reason"))
     if counts := state.get("counts"):
         yield "transients", ", ".join(f"{count:,} {what}" for what, count in counts.items())
-    kept = state.get("last_seq", 0) - state.get("oldest_seq", 1) + 1
-    yield "journal", _joined(f"{kept:,} records", _count(state, "unjournaled", "not written"))
+    yield "journal", _journal(state)
     if state.get("backlog") is not None:
         yield "InfluxDB", _delivery(state)
+
+
+def _journal(state: Row) -> str:
+    kept = state.get("last_seq", 0) - state.get("removed", state.get("oldest_seq", 1) - 1)
+    used, most = state.get("journal_bytes"), state.get("journal_max_bytes")
+    return _joined(
+        f"{kept:,} records",
+        used and most and f"{used / most:.0%} of max_size",
+        _count(state, "unjournaled", "not written"),
+        _count(state, "results_removed", "results removed"),
+    )
 
 
 def _delivery(state: Row) -> str:

@@ -1,8 +1,10 @@
 """Which of one journal's records the bridge has, and which InfluxDB has."""
 
 from bisect import bisect_right
+from copy import deepcopy
 from dataclasses import dataclass, field
 
+from ..mqtt.pieces import Pieces
 from ..mqtt.replay import BATCH_RECORDS
 
 
@@ -51,10 +53,24 @@ class Progress:
     expected_seq: int = 0
     asked_at: float | None = None
     set_aside: int = 0
+    # Whether a refused point found no room among those set aside, and is still owed by the journal.
+    overflowed: bool = False
+    pieces: Pieces = field(default_factory=Pieces)
 
     def settle(self, first: int, last: int) -> None:
         self.held.add(first, last)
         self.settled.add(first, last)
+
+    def settle_absent(self, first: int, last: int, present: list[int]) -> None:
+        """The numbers from `first` to `last` that are not `present` have left the journal."""
+        for seq in [*sorted(seq for seq in present if first <= seq <= last), last + 1]:
+            if first < seq:
+                self.settle(first, seq - 1)
+            first = seq + 1
+
+    def ask_again_for_overflow(self) -> None:
+        if self.overflowed:
+            self.held, self.overflowed = deepcopy(self.settled), False
 
     def missing(self) -> dict[str, int] | None:
         """The next stretch to ask for. It may have held records in its midst."""

@@ -1,4 +1,4 @@
-"""The bridge. It stores nothing: what it loses, the daemons' journals still have."""
+"""The bridge. It keeps only refused points: what it loses, the daemons' journals still have."""
 
 import asyncio
 import logging
@@ -117,12 +117,13 @@ class Bridge:
         if progress:
             progress.online = status.get("online") is True
 
-    def _on_replay(self, instrument: str, batch: Fields) -> None:
+    def _on_replay(self, instrument: str, message: Fields) -> None:
+        progress = self._progress.get(instrument)
+        if not progress or (batch := progress.pieces.add(message)) is None:
+            return
         records = batch.get("records")
         if not isinstance(records, list) or not all(map(_is_replayed_record, records)):
             raise InputError("the message is not a batch of records")
-        if not (progress := self._progress.get(instrument)):
-            return
         before = progress.held.gap_free
         for kind, payload in records:
             seq = count_in(payload, "seq")
@@ -134,6 +135,9 @@ class Bridge:
                 # This is the journal's own copy, so no better one will come.
                 self._set_aside(instrument, kind, encode(payload), str(error))
                 progress.settle(seq, seq)
+        first, last = count_in(batch, "first"), count_in(batch, "last")
+        if first and last and batch.get("session") == progress.session:
+            progress.settle_absent(first, last, [count_in(it, "seq") or 0 for _, it in records])
         if progress.held.gap_free > before:
             progress.asked_at = None
             self._ask_for_more()
@@ -153,10 +157,10 @@ class Bridge:
         )
         self._work.set()
 
-    def _set_aside(self, instrument: str, kind: str, message: bytes, reason: str) -> None:
-        self.set_aside.add(topic(instrument, kind), message, reason)
+    def _set_aside(self, instrument: str, kind: str, message: bytes, reason: str) -> bool:
         if progress := self._progress.get(instrument):
             progress.set_aside += 1
+        return self.set_aside.add(topic(instrument, kind), message, reason)
 
     async def _write(self, database: Database, worker: Worker) -> None:
         backoff = Backoff(0.25, 4.0)
@@ -183,7 +187,9 @@ class Bridge:
         self.written += len(accepted)
         for index, (line, instrument, kind, seq, progress) in enumerate(batch):
             if reason := outcome.refused.get(index):
-                self._set_aside(instrument, kind, line, reason)
+                if not self._set_aside(instrument, kind, line, reason) and progress:
+                    progress.overflowed = True
+                    continue
             elif index not in accepted:
                 self._queue.appendleft(batch[index])
                 continue
@@ -195,7 +201,10 @@ class Bridge:
 
     async def _tick(self) -> None:
         while True:
+            changed = self.set_aside.look_again()
             for instrument, progress in self._progress.items():
+                if changed:
+                    progress.ask_again_for_overflow()
                 self._confirm(instrument, progress)
                 if (
                     not progress.caught_up
@@ -229,6 +238,8 @@ class Bridge:
             "seq": progress.settled.gap_free,
             "missing": missing,
             "set_aside": progress.set_aside,
+            "refused_points": self.set_aside.waiting[instrument],
+            "refused_because": self.set_aside.reasons.get(instrument),
             "problem": self.trouble and self.trouble.message,
             "refused": bool(self.trouble and self.trouble.refusal),
         }

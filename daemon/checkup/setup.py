@@ -1,7 +1,9 @@
 """What can be told from the config and the disk."""
 
+import asyncio
 import os
 import shutil
+import time
 from collections.abc import Awaitable
 from pathlib import Path
 
@@ -11,9 +13,14 @@ from ...config.secrets import read_secret
 from ...dsp.physics import Icr
 from ...dsp.physics.constants import ELECTRON_VOLT
 from ..interlock.latch import read_latch
+from ..journal import JournalReader
+from ..journal.damage import CURE
+from ..journal.layout import FILE_NAME
+from ..journal.verify import verify
 from .findings import Result, Verdict
 
 _LITTLE_SPACE_BYTES = 1e9
+_VERIFY_FOR_S = 15.0
 
 
 def checks(config: Config) -> dict[str, Awaitable[Verdict]]:
@@ -26,6 +33,9 @@ def checks(config: Config) -> dict[str, Awaitable[Verdict]]:
         wanted["calibrations"] = _check_calibrations(config)
     if config.dashboard.password_file or config.alarms.webhook_file or config.alarms.webhook_env:
         wanted["secrets"] = _check_secrets(config)
+    # Unlike Path.exists, this does not raise in a folder that the data_dir check reports.
+    if os.path.exists(config.data_dir / FILE_NAME):  # noqa: PTH110
+        wanted["journal"] = _check_journal(JournalReader(config.data_dir, quiet=True))
     if config.valve:
         wanted["interlock"] = _check_latch(config.data_dir)
     return wanted
@@ -42,6 +52,16 @@ async def check_data_dir(path: Path) -> Verdict:
     if free < _LITTLE_SPACE_BYTES:
         return Result.WARNING, f"{place}: make room"
     return Result.OK, place
+
+
+async def _check_journal(journal: JournalReader) -> Verdict:
+    deadline = time.monotonic() + _VERIFY_FOR_S
+    records = await asyncio.to_thread(verify, journal, lambda: time.monotonic() > deadline)
+    if journal.damage:
+        return Result.FAILED, f"{journal.damage}: {CURE}"
+    if records is None:
+        return Result.WARNING, "it is too large to read through here: run `crafti journal verify`"
+    return Result.OK, f"{records:,} records, all intact"
 
 
 async def _without_ions() -> Verdict:

@@ -8,10 +8,17 @@ from ...dsp import InputError
 from ..records.messages import Record
 from ..records.runs import Run
 from ..records.trends import LEVELS
+from .damage import CURE
 from .reader import JournalReader
 
 _FIRST_COLUMNS = ("time", "kind", "ion", "source")
 _LAST_COLUMNS = ("flags", "run", "seq", "journal", "schema")
+_CUTS = {
+    "interim": "max_size removed {:,} values of ccs and ratio that later ones had superseded",
+    "max_size": "max_size removed its oldest {:,} results",
+    "max_age": "max_age removed its oldest {:,} results",
+    "damage": "up to {:,} of its records were damaged beyond repair",
+}
 
 
 class RecordSource(Protocol):
@@ -27,6 +34,8 @@ class RecordSource(Protocol):
 def find_run(journal: JournalReader, wanted: str | None) -> Run:
     """The run with this id or name, or with None the newest."""
     runs = journal.runs()
+    if not runs and journal.damage:
+        raise InputError(f"{journal.damage}: {CURE}")
     if not runs:
         raise InputError(f"{journal.path}: there is no run yet; `crafti run` starts one")
     if wanted is None:
@@ -38,6 +47,15 @@ def find_run(journal: JournalReader, wanted: str | None) -> Run:
     if not found:
         raise InputError(f"{journal.path}: no run is called {wanted!r}; --list shows them")
     return found[0]
+
+
+def what_is_missing(journal: JournalReader, run: Run) -> list[str]:
+    """Each way in which a run has lost results, in words."""
+    cuts = journal.cuts(run.id)
+    missing = [words.format(cuts[cause]) for cause, words in _CUTS.items() if cause in cuts]
+    if not cuts.keys() - {"interim"} and not RunTable(journal, run).is_whole:
+        missing.append("the journal no longer holds its start")
+    return missing
 
 
 class RunTable:

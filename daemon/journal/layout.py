@@ -5,12 +5,13 @@ import sqlite3
 from pathlib import Path
 
 from ...dsp import InputError
+from .damage import DamagedError, means_damage
 
 FILE_NAME = "journal.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = 0x43524654  # "CRFT"
 
-_TABLES = """
+_VERSION_1 = """
 CREATE TABLE journal (
     id TEXT NOT NULL,
     confirmed_seq INTEGER NOT NULL DEFAULT 0,  -- InfluxDB holds everything up to here
@@ -43,41 +44,77 @@ CREATE TABLE latest (
 CREATE TABLE receipts (receipt TEXT PRIMARY KEY) WITHOUT ROWID;
 """
 
+# Added columns rewrite no row, so this takes no longer on a large journal.
+_TO_VERSION_2 = """
+ALTER TABLE journal ADD COLUMN removed INTEGER DEFAULT 0 /* records that are gone, in all */;
+ALTER TABLE journal ADD COLUMN cursors TEXT DEFAULT '{}' /* how far each tier is thinned */;
+UPDATE journal SET removed = pruned_seq, lost = max(lost, 0);
+ALTER TABLE records ADD COLUMN running_s INTEGER DEFAULT 0 /* how long daemons had run by then */;
+ALTER TABLE records ADD COLUMN checksum INTEGER;
+ALTER TABLE latest ADD COLUMN running_s INTEGER DEFAULT 0;
+ALTER TABLE latest ADD COLUMN checksum INTEGER;
+-- The results that each run has lost.
+CREATE TABLE cuts (
+    run TEXT NOT NULL,
+    cause TEXT NOT NULL,
+    records INTEGER NOT NULL,
+    PRIMARY KEY (run, cause)
+);
+"""
 
-def is_laid_out(connection: sqlite3.Connection, path: Path) -> bool:
-    """False for an empty database. Refuses another program's file and a newer format."""
+
+def connect_to_read(path: Path) -> sqlite3.Connection:
+    """Text comes as bytes, since damaged text is not Unicode."""
+    address = path.absolute().as_uri()
+    connection = sqlite3.connect(f"{address}?mode=ro", uri=True)
+    try:
+        connection.execute("PRAGMA user_version")
+    except sqlite3.Error as error:
+        # On a full or read-only disk SQLite cannot make its shared-memory file. With no
+        # write-ahead log there is no writer, and the main file is whole without one.
+        log = path.with_name(f"{path.name}-wal")
+        if not means_damage(error) and not (log.exists() and log.stat().st_size):
+            connection.close()
+            connection = sqlite3.connect(f"{address}?immutable=1", uri=True)
+    connection.text_factory = bytes
+    return connection
+
+
+def version_of(connection: sqlite3.Connection, path: Path) -> int:
+    """0 for an empty database. Refuses another program's file and a newer format."""
     try:
         application, version, tables = connection.execute(
             "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
             " FROM pragma_application_id, pragma_user_version"
         ).fetchone()
-    except sqlite3.OperationalError:
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        if means_damage(error):
+            raise DamagedError(path, error) from None
         raise
-    except sqlite3.DatabaseError as error:
-        raise damaged(path, error) from None
     if not tables:
-        return False
+        return 0
     if application != _APPLICATION_ID:
         raise InputError(f"{path} is not a crafti journal: move it away, or change data_dir")
     if version > FORMAT_VERSION:
-        raise InputError(
+        raise NewerFormatError(
             f"{path} has format {version}, and this crafti reads up to {FORMAT_VERSION}: "
             "upgrade crafti, or change data_dir"
         )
-    return True
+    if version < 1:
+        raise DamagedError(path, "it has no format version")
+    return int(version)
 
 
-def damaged(path: Path, error: Exception) -> InputError:
-    return InputError(
-        f"{path} is damaged or is not a journal ({error}): restore it from a backup, "
-        "or move it away with its -wal and -shm files to start a new one"
-    )
+class NewerFormatError(InputError):
+    """A later version of crafti wrote the journal."""
 
 
-def lay_out(connection: sqlite3.Connection) -> None:
-    connection.executescript(
-        f"BEGIN; {_TABLES}"
-        f" INSERT INTO journal (id) VALUES ('{secrets.token_hex(8)}');"
-        f" PRAGMA application_id = {_APPLICATION_ID};"
-        f" PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
-    )
+def bring_up_to_date(connection: sqlite3.Connection, version: int) -> None:
+    """Lay out an empty database, or migrate an older one, in one transaction."""
+    first = f"{_VERSION_1} INSERT INTO journal (id) VALUES ('{secrets.token_hex(8)}');"
+    if steps := [first, _TO_VERSION_2][version:]:
+        connection.executescript(
+            f"BEGIN IMMEDIATE; {''.join(steps)}"
+            f" PRAGMA application_id = {_APPLICATION_ID};"
+            f" PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
+        )

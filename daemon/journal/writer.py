@@ -7,19 +7,24 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from pathlib import Path
 
 from ...config.journal import JournalConfig
 from ..records.messages import Entry
+from .damage import means_damage
 from .layout import FILE_NAME
+from .reader import JournalReader
+from .retention import Retention
 from .store import Position, Store
+from .verify import Patrol
 
 QUEUE_LIMIT = 50_000
 CHECKPOINT_INTERVAL_S = 5.0
 _UPKEEP_INTERVAL_S = 1.0
 _FORGET_INTERVAL_S = 3600.0
+# A longer leap of the monotonic clock is a computer that slept, which ages nothing.
+_LONGEST_TICK_S = 10.0
 _LARGEST_COMMIT = 1000
-_DISK_ERRORS = (sqlite3.Error, OSError)
+_DISK_ERRORS = (sqlite3.Error, OSError, UnicodeDecodeError)
 
 # Called on the writer's thread with entries and their payloads; with None if the write failed.
 OnWritten = Callable[[Sequence[Entry], list[bytes] | None], None]
@@ -27,10 +32,16 @@ OnWritten = Callable[[Sequence[Entry], list[bytes] | None], None]
 
 class JournalWriter:
     def __init__(
-        self, data_dir: Path, config: JournalConfig, on_written: OnWritten, *, awaits_influx: bool
+        self,
+        reader: JournalReader,
+        config: JournalConfig,
+        on_written: OnWritten,
+        *,
+        awaits_influx: bool,
     ) -> None:
-        self._data_dir = data_dir
-        self._config = config
+        self._data_dir = reader.path.parent
+        self._damage = reader.damage
+        self.config = config
         self._on_written = on_written
         self._store: Store | None = None
         self._batches: deque[Sequence[Entry]] = deque()
@@ -38,9 +49,12 @@ class JournalWriter:
         self._stopping = threading.Event()
         self._confirmed_seq = 0
         self._forget_at = 0.0
-        self._epoch_s = time.time() - time.monotonic()
+        self._ticked_at = time.monotonic()
         self._busy_since: float | None = None
+        self.retention: Retention | None = None
+        self.patrol = Patrol(reader, self._stopping)
         self._threads = [
+            threading.Thread(target=self.patrol.run, name="journal-patrol", daemon=True),
             threading.Thread(target=self._write, name="journal", daemon=True),
             threading.Thread(target=self._checkpoint, name="journal-checkpoint", daemon=True),
         ]
@@ -96,6 +110,7 @@ class JournalWriter:
     def _opened(self) -> Store:
         if self._store is None:
             self._store = Store(self._data_dir)
+            self.retention = Retention(self._store, self.config)
             self.awaits_influx |= self._store.position.confirmed_seq > 0
         return self._store
 
@@ -128,26 +143,32 @@ class JournalWriter:
             payloads = self._opened().append(entries, int(time.time()))
         except Exception as error:  # whatever it is, this thread must live to write the next
             self.problem = str(error)
+            self._note_if_damage(error)
             return None
         self.problem = None
         return payloads
 
     def _upkeep(self) -> bool:
         """One short step of retention. True if more is due."""
-        if self._store is None:
+        if self._store is None or self.retention is None:
             return False
-        # A clock that leaps ahead must not age the whole journal away.
-        cutoff_s = min(time.time(), self._epoch_s + time.monotonic()) - self._config.max_age
+        now = time.monotonic()
+        self._store.running_s += min(now - self._ticked_at, _LONGEST_TICK_S)
+        self._ticked_at = now
         try:
             self._store.confirm(self._confirmed_seq)
-            if self._store.prune(cutoff_s, self._config.max_size, awaits_influx=self.awaits_influx):
+            if self.retention.step(awaits_influx=self.awaits_influx):
                 return True
-            if time.monotonic() >= self._forget_at:
-                self._store.forget_runs(cutoff_s)
-                self._forget_at = time.monotonic() + _FORGET_INTERVAL_S
-        except _DISK_ERRORS:
-            pass  # the next append meets the same disk, and reports it
+            if now >= self._forget_at:
+                self.retention.forget_runs()
+                self._forget_at = now + _FORGET_INTERVAL_S
+        except _DISK_ERRORS as error:
+            self._note_if_damage(error)  # otherwise the next append meets it too, and reports it
         return False
+
+    def _note_if_damage(self, error: Exception) -> None:
+        if means_damage(error):
+            self._damage.add(f"SQLite says: {error}")
 
     def _checkpoint(self) -> None:
         """Flush the log to the disk here, where the wait delays no result."""

@@ -15,6 +15,7 @@ from ...config.mqtt import MqttConfig
 from ...dsp import CraftiError
 from ...firmware_interfaces.backoff import Backoff
 from .connection import Connection, Message
+from .size_limit import SizeLimit
 
 log = logging.getLogger(__name__)
 
@@ -59,6 +60,7 @@ class MqttLink:
         # Why there is no connection, in words for the user.
         self.problem: str | None = "not connected yet"
         self.dropped = 0
+        self.size_limit = SizeLimit()
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._stay_connected(), name="mqtt")
@@ -106,7 +108,8 @@ class MqttLink:
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Send at QoS 1, now or after reconnecting.
 
-        A full outbox drops its oldest message. A retained message replaces an unsent one.
+        A full outbox drops its oldest message. A retained message replaces an unsent one. One that
+        is too large for the broker is left out, and counted in `size_limit`.
         """
         message = Message(topic, payload, retain)
         if retain:
@@ -118,22 +121,35 @@ class MqttLink:
 
     def _pump(self) -> None:
         if connection := self._connection:
-            while len(connection.unacknowledged) < _IN_FLIGHT_LIMIT:
-                if self._retained_due:
-                    topic = next(iter(self._retained_due))
-                    del self._retained_due[topic]
-                    connection.send(self._retained[topic])
-                elif self._outbox:
-                    connection.send(self._outbox.popleft())
-                else:
-                    break
+            while self._send_next(connection):
+                pass
             if not connection.unacknowledged:
                 self._drained.set()
         while len(self._outbox) > OUTBOX_LIMIT:
             self._outbox.popleft()
             self.dropped += 1
 
+    def _send_next(self, connection: Connection) -> bool:
+        limit, in_flight = self.size_limit, len(connection.unacknowledged)
+        if limit.on_trial or in_flight >= _IN_FLIGHT_LIMIT:
+            return False
+        if not self._retained_due and not self._outbox:
+            return False
+        topic = next(iter(self._retained_due), None)
+        message = self._retained[topic] if topic else self._outbox[0]
+        if limit.needs_trial(message) and in_flight:
+            return False
+        if topic:
+            del self._retained_due[topic]
+        else:
+            self._outbox.popleft()
+        if not limit.refuses(message):
+            limit.on_trial = message if limit.needs_trial(message) else None
+            connection.send(message)
+        return True
+
     def _acknowledged(self) -> None:
+        self.size_limit.acknowledged()
         # paho holds a lock while it calls this, so sending waits for the loop's next turn.
         idle = self._connection and not self._connection.unacknowledged
         if self._outbox or self._retained_due or (idle and not self._drained.is_set()):
@@ -160,7 +176,12 @@ class MqttLink:
                 self._report(str(error))
             except Exception as error:  # nothing else would ever connect again
                 self._report(f"the connection to the broker failed: {error!r}")
-            if clock() - began > _LONGEST_RETRY_S:
+            if learnt := self.size_limit.disconnected():
+                self._report(
+                    f"the broker hangs up on a message of {self.size_limit.too_large:,} bytes, so "
+                    "messages that large are left out: raise its max_packet_size"
+                )
+            if learnt or clock() - began > _LONGEST_RETRY_S:
                 backoff.reset()
             await asyncio.sleep(backoff.next_delay())
 

@@ -8,29 +8,30 @@ import asyncio
 import json
 import logging
 import secrets
-from collections.abc import Callable
 from typing import Any
 
 from ...dsp import CraftiError, InputError
 from ..journal.reader import JournalReader
 from ..journal.writer import JournalWriter
-from ..records.messages import SCHEMA, decode
+from ..records.messages import SCHEMA, decode, encode
 from .connection import Message
+from .link import MqttLink
+from .pieces import in_pieces
 
 log = logging.getLogger(__name__)
 
 BATCH_RECORDS = 500
 # Some brokers drop the connection over a message above 128 kB.
 _BATCH_BYTES = 100_000
+_MOST_MESSAGE_BYTES = 120_000
+_FEWEST_MESSAGE_BYTES = 400
+_ANEW_AFTER_S = 60.0
 
 
 class Replayer:
-    def __init__(
-        self, writer: JournalWriter, reader: JournalReader, send: Callable[[bytes], None]
-    ) -> None:
+    def __init__(self, writer: JournalWriter, reader: JournalReader) -> None:
         self._writer = writer
         self._reader = reader
-        self._send = send
         self._wanted = range(0)
         self._asked = asyncio.Event()
         self._heard_at: float | None = None
@@ -39,6 +40,9 @@ class Replayer:
         self.session = secrets.token_hex(8)
         self.replayed = 0
         self.set_aside = 0
+        # The refused points that wait at the bridge to be sent again, and the last reason.
+        self.refused_points = 0
+        self.refused_because = ""
         self.bridge_problem: str | None = None
         self.bridge_refused = False
 
@@ -60,35 +64,55 @@ class Replayer:
         self._writer.confirm(seq)
         self._heard_at = asyncio.get_running_loop().time()
         self.set_aside = count_in(confirmation, "set_aside") or 0
+        self.refused_points = count_in(confirmation, "refused_points") or 0
+        self.refused_because = str(confirmation.get("refused_because") or "")[:500]
         problem = confirmation.get("problem")
         self.bridge_problem = problem[:500] if isinstance(problem, str) else None
         self.bridge_refused = confirmation.get("refused") is True
         if missing := confirmation.get("missing"):
             first, last = count_in(missing, "first"), count_in(missing, "last")
             if first and last:
-                first = max(first, position.oldest_seq)
                 self._wanted = range(first, min(last, position.last_seq) + 1)[:BATCH_RECORDS]
                 self._asked.set()
 
-    async def run(self) -> None:
+    async def run(self, link: MqttLink, topic: str) -> None:
+        clock = asyncio.get_running_loop().time
+        answered, answered_at, room = 0, 0.0, _MOST_MESSAGE_BYTES
         while True:
             await self._asked.wait()
             self._asked.clear()
+            if not (wanted := self._wanted):
+                continue
+            if clock() - answered_at > _ANEW_AFTER_S:
+                room = _MOST_MESSAGE_BYTES
+            elif wanted.start == answered:  # a broker may drop a large message without a word
+                room //= 4
+            room = max(int(min(room, link.size_limit.too_large / 2)), _FEWEST_MESSAGE_BYTES)
             try:
-                if self._wanted and (batch := await asyncio.to_thread(self._batch, self._wanted)):
-                    self._send(batch)
+                batch = await asyncio.to_thread(self._batch, wanted)
             except CraftiError as error:
                 log.warning("%s", error)
+                continue
+            if link.connected:
+                answered, answered_at = wanted.start, clock()
+                for piece in in_pieces(batch, room):
+                    link.publish(topic, piece)
 
-    def _batch(self, wanted: range) -> bytes | None:
-        items: list[str] = []
-        size = 0
-        for kind, payload in self._reader.payloads(wanted[0] - 1, wanted[-1]):
-            items.append(f"[{json.dumps(kind)},{payload}]")
-            if (size := size + len(payload)) > _BATCH_BYTES:
+    def _batch(self, wanted: range) -> bytes:
+        """As many records as were asked for. From `first` to `last` the journal has no others."""
+        items: list[bytes] = []
+        size, position = 0, self._writer.position
+        last = position.last_seq
+        for row in self._reader.rows(wanted.start - 1, page=len(wanted) + 1):
+            item = b"[%s,%s]" % (json.dumps(row.kind.decode()).encode(), row.payload)
+            size += len(item) + 1
+            if row.seq > last or len(items) == len(wanted) or (items and size > _BATCH_BYTES):
+                last = min(last, row.seq - 1)
                 break
+            items.append(item)
         self.replayed += len(items)
-        return f'{{"schema":{SCHEMA},"records":[{",".join(items)}]}}'.encode() if items else None
+        head = {"schema": SCHEMA, "session": self.session, "first": wanted.start, "last": last}
+        return b'%s,"records":[%s]}' % (encode(head)[:-1], b",".join(items))
 
 
 def count_in(payload: Any, key: str) -> int | None:

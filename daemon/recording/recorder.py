@@ -23,6 +23,7 @@ from ..mqtt.replay import Replayer
 from ..process.lock import sole_owner
 from ..records.messages import (
     MAX_TIME_NS,
+    PRIVATE_KINDS,
     SCHEMA,
     Entry,
     Fields,
@@ -66,9 +67,9 @@ class Recorder:
         self.data_dir = data_dir
         self.journal = JournalReader(data_dir)
         self.writer = JournalWriter(
-            data_dir, journal or JournalConfig(), self._on_written, awaits_influx=influxdb
+            self.journal, journal or JournalConfig(), self._on_written, awaits_influx=influxdb
         )
-        self.replayer = Replayer(self.writer, self.journal, self._send_replay)
+        self.replayer = Replayer(self.writer, self.journal)
         self.alarms = AlarmBoard(lambda fields: self.record("alarm", time.time_ns(), fields))
         self.status: dict[str, Any] = {}
         self.unjournaled = 0
@@ -110,7 +111,8 @@ class Recorder:
         """Journal a result, then publish it.
 
         What is recorded in one turn of the event loop is committed together or not at all, so a
-        watched file's `receipt` is kept exactly when its results are.
+        watched file's `receipt` is kept exactly when its results are. A `checkpoint` is only
+        journaled: `journal.latest` gives it with the `seq` of the last record before it.
         """
         if threading.get_ident() != self._thread:
             self._loop.call_soon_threadsafe(self.record, kind, time_ns, dict(fields), receipt)
@@ -138,11 +140,15 @@ class Recorder:
             "name": self.name,
             **self._own_status,
             **asdict(position),
+            "journal_bytes": self.writer.retention and self.writer.retention.used_bytes,
+            "journal_max_bytes": self.writer.config.max_size,
             "session": self.replayer.session,
             "backlog": position.backlog if self.writer.awaits_influx else None,
             "unjournaled": self.unjournaled,
             "replayed": self.replayer.replayed,
             "set_aside": self.replayer.set_aside,
+            "refused_points": self.replayer.refused_points,
+            "too_large": self.link.size_limit.refused,
             "bridge_problem": self.replayer.bridge_problem,
             "bridge_silent_s": self.replayer.bridge_silent_s,
             "run": self.run.fields(),
@@ -230,7 +236,9 @@ class Recorder:
         )
         self.subscribe("confirmed", self.replayer.on_confirmation)
         await stack.enter_async_context(self.link)
-        replaying = asyncio.create_task(self.replayer.run(), name="replay")
+        replaying = asyncio.create_task(
+            self.replayer.run(self.link, topic(self.name, "replay")), name="replay"
+        )
         stack.push_async_callback(asyncio.wait, [replaying])
         stack.callback(replaying.cancel)
 
@@ -280,16 +288,15 @@ class Recorder:
             # Runs and alarms are state, which a restart must find: they are written when it works.
             owed = (entry for entry in entries if entry.kind in ("run", "alarm"))
             self._owed.extend(entry._replace(shown=True) for entry in owed)
-            entries = [entry for entry in entries if not entry.shown]
+            entries = [
+                entry for entry in entries if not (entry.shown or entry.kind in PRIVATE_KINDS)
+            ]
             journal = self.writer.position.journal
             payloads = [unjournaled_payload(entry, journal) for entry in entries]
             self.unjournaled += len(entries)
         for entry, payload in zip(entries, payloads, strict=True):
-            self.link.publish(topic(self.name, entry.kind), payload)
-
-    def _send_replay(self, batch: bytes) -> None:
-        if self.link.connected:
-            self.link.publish(topic(self.name, "replay"), batch)
+            if entry.kind not in PRIVATE_KINDS:
+                self.link.publish(topic(self.name, entry.kind), payload)
 
 
 def _queue(size: int, limit: int, dropped: int) -> dict[str, int]:

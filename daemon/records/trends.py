@@ -125,7 +125,9 @@ class Trends:
 
     def add(self, kind: str, time_ns: int, fields: Fields) -> list[Summary]:
         """Take any record, and return the summaries that are now due."""
-        if kind not in FOLLOWED or (found := span_of(kind, time_ns, fields)) is None:
+        found = span_of(kind, time_ns, fields) if kind in FOLLOWED else None
+        # A gauge that has gone off still ends the spans of its last values, which thinning awaits.
+        if found is None and kind != "pressure":
             return []
         due: list[Summary] = []
         for level, width in LEVELS.items():
@@ -135,8 +137,9 @@ class Trends:
             if crowded:
                 self._newest_ns = time_ns
         self._newest_ns = max(self._newest_ns, time_ns)
-        for level in LEVELS:
-            self._include(level, *found)
+        if found:
+            for level in LEVELS:
+                self._include(level, *found)
         return due
 
     def flush(self) -> list[Summary]:

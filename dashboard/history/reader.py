@@ -70,7 +70,18 @@ def read_trend(reader: Reader, since_ns: int, until_ns: int, run: str | None = N
     # Retention can remove the values and leave their summaries.
     summarised = sum(span.values for _, span in found if span.start_ns >= since_ns)
     complete = few and len(values) >= summarised
-    return Timeline(values if complete else found + values).trend()
+    found = values if complete else found + values
+    # And it removes fine summaries before coarse ones, so those fill the start.
+    for level in list(LEVELS)[len(levels) :]:
+        first_ns = min((span.start_ns for _, span in found), default=until_ns + 1)
+        if first_ns - since_ns > LEVELS[levels[0]]:
+            coarse = spans(level, since_ns - LEVELS[level], _MOST_SUMMARIES)
+            found += [item for item in coarse if _has_a_point(item[1], since_ns, first_ns)]
+    return Timeline(found).trend()
+
+
+def _has_a_point(span: Span, since_ns: int, before_ns: int) -> bool:
+    return any(since_ns <= point.time_ns < before_ns for point in (span.low, span.high, span.last))
 
 
 def _levels_for(length_ns: int) -> list[str]:

@@ -192,6 +192,7 @@ def _delivery(scene: Scene) -> Element:
         "Not journaled": status.get("unjournaled"),
         "Set aside": status.get("set_aside"),
         "Never delivered": status.get("lost"),
+        "Results removed": status.get("results_removed"),
     }
     shown = {"Backlog": words.count(backlog)}
     shown |= {label: words.count(count or 0) for label, count in losses.items()}

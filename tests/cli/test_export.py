@@ -11,6 +11,7 @@ from crafti.daemon.journal.store import Store
 from crafti.daemon.records.messages import Entry
 from crafti.daemon.records.runs import Run
 from crafti.dsp import InputError
+from tests.support.journals import tidy
 
 T0 = 1_700_000_000 * 10**9
 NAME = '=HYPERLINK("x"), Å\n+1'
@@ -58,9 +59,13 @@ def test_a_run_that_retention_has_cut_says_so(data):
     assert "incomplete" not in export(data).stderr
     with closing(Store(data)) as store:
         store.confirm(10)
-        store.prune(1, 1e12, awaits_influx=True)
+        store.running_s += 10
+        tidy(store, awaits_influx=True, max_age="5 s")
     assert "id3 is incomplete" in export(data).stderr
-    assert "id0 is incomplete" in export(data, "--run", "id0").stderr
+    assert (
+        "id0 is incomplete: max_age removed its oldest 2 results"
+        in export(data, "--run", "id0").stderr
+    )
 
 
 @pytest.mark.parametrize(

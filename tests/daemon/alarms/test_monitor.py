@@ -3,7 +3,6 @@
 import json
 import time
 from contextlib import asynccontextmanager
-from dataclasses import replace
 
 import pytest
 
@@ -191,19 +190,17 @@ async def test_a_backlog_alarms_only_where_influxdb_is_expected(bench):
         assert "backlog" not in b.during(40)
 
 
-async def test_a_full_disk_and_lost_records_alarm_at_once(bench):
+async def test_a_full_disk_alarms_at_once(bench):
     async with bench(influxdb=True) as b:
         await b.recorder.flush()
         store = b.recorder.writer._store
-        store._db.execute("PRAGMA max_page_count = 1")
+        store.db.execute("PRAGMA max_page_count = 1")
         b.recorder.record("linewidth", 0, {"padding": "x" * 20_000})
         await b.recorder.flush()
-        store.position = replace(store.position, lost=500)
         active = b.during(1)
         assert "disk is full" in active["journal_failing"]
-        assert "500 records" in active["records_lost"]
         await b.recorder.flush()
-        store._db.execute("PRAGMA max_page_count = 100000")
+        store.db.execute("PRAGMA max_page_count = 100000")
         b.during(1, pressure(1e-5))
         await b.recorder.flush()
         assert "journal_failing" not in b.during(8)
@@ -230,7 +227,7 @@ async def test_low_disk_reaches_mqtt_the_journal_and_a_webhook_that_fails_at_fir
             bench(rules) as b,
             in_background(b.monitor.run()),
         ):
-            await eventually(lambda: b.monitor.free_bytes)
+            await eventually(lambda: b.monitor.storage.free_bytes)
             b.during(7, pressure(1e-5), pressure(1e-5, source="fore"))
             assert (await heard.first("alarm"))["name"] == "disk_low"
             assert await b.changes("disk_low") == [True]

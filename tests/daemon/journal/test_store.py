@@ -5,13 +5,15 @@ from pathlib import Path
 
 import pytest
 
+from crafti.config.journal import JournalConfig
 from crafti.daemon.journal import JournalReader
+from crafti.daemon.journal.retention import Retention
 from crafti.daemon.journal.store import Store
 from crafti.daemon.records.messages import Entry, parse_time
 from crafti.dsp import InputError
+from tests.support.journals import tidy
 
 T0 = 1_700_000_000 * 10**9
-NO_LIMIT = 1e12
 
 
 @pytest.fixture
@@ -25,9 +27,9 @@ def pressures(count, start=0, run="r"):
     return [Entry("pressure", T0 + n * 10**9, fields, run) for n in range(start, start + count)]
 
 
-def prune_all(store, before_s, max_bytes, awaits_influx):
-    while store.prune(before_s, max_bytes, awaits_influx=awaits_influx):
-        pass
+def remove_all(store):
+    store.running_s += 10
+    tidy(store, max_age="5 s")
 
 
 def test_numbers_and_identity_carry_on_after_reopening(tmp_path):
@@ -63,13 +65,13 @@ def test_a_repeated_time_moves_by_under_a_millisecond_and_only_within_its_series
 
 def test_a_pruned_record_s_time_is_not_used_again(store):
     store.append(pressures(1), 0)
-    prune_all(store, 1, NO_LIMIT, awaits_influx=False)
+    remove_all(store)
     (payload,) = store.append(pressures(1), 2)
     assert parse_time(json.loads(payload)["time"]) != T0
 
 
 def test_a_failed_commit_keeps_neither_results_nor_receipt(store, tmp_path):
-    store._db.execute("PRAGMA max_page_count = 20")
+    store.db.execute("PRAGMA max_page_count = 20")
     batch = [Entry("linewidth", T0, {}, "r", receipt="a.dat"), *pressures(1000)]
     with pytest.raises(sqlite3.OperationalError, match="full"):
         store.append(batch, 0)
@@ -79,43 +81,15 @@ def test_a_failed_commit_keeps_neither_results_nor_receipt(store, tmp_path):
     assert reader.has_receipt("a.dat")
 
 
-def test_age_counts_from_writing_and_spares_what_influxdb_lacks(store):
-    store.append(pressures(1200), now_s=100)
-    store.append(pressures(10, start=-10), now_s=200)
-    store.confirm(700)
-    prune_all(store, 150, NO_LIMIT, awaits_influx=True)
-    assert (store.position.oldest_seq, store.position.lost) == (701, 0)
-    store.confirm(1210)
-    prune_all(store, 150, NO_LIMIT, awaits_influx=True)
-    assert store.position.oldest_seq == 1201
-
-
-def test_size_takes_confirmed_records_first_and_counts_the_others_as_lost(store):
-    store.append(pressures(6000), 0)
-    store.confirm(3100)
-    whole = store.used_bytes()
-    prune_all(store, -1, 0.7 * whole, awaits_influx=True)
-    assert 1 < store.position.oldest_seq <= 3101
-    assert store.position.lost == 0
-    prune_all(store, -1, 0.25 * whole, awaits_influx=True)
-    assert store.used_bytes() <= 0.25 * whole
-    assert store.position.lost == store.position.oldest_seq - 3101 > 0
-
-
-def test_without_influxdb_pruning_loses_nothing_that_was_promised(store):
-    store.append(pressures(2000), 0)
-    prune_all(store, -1, store.used_bytes() / 2, awaits_influx=False)
-    assert (store.position.oldest_seq > 1, store.position.lost) == (True, 0)
-
-
 def test_an_emptied_journal_keeps_its_numbers_receipts_and_last_results(tmp_path):
     with closing(Store(tmp_path)) as store:
         store.append([Entry("ccs", T0, {"ion": "a", "ccs_a2": 2.0}, "r", "f\udcff.dat")], 0)
-        prune_all(store, 1, NO_LIMIT, awaits_influx=False)
+        remove_all(store)
     reader = JournalReader(tmp_path)
     with closing(Store(tmp_path)) as store:
         assert reader.latest("ccs")[0].fields["ccs_a2"] == 2.0
-        store.forget_runs(1)
+        store.running_s += 10
+        Retention(store, JournalConfig(max_age="5 s")).forget_runs()
         assert reader.latest("ccs") == []
         assert json.loads(store.append(pressures(1), 0)[0])["seq"] == 2
     assert reader.has_receipt("f\udcff.dat")
@@ -124,7 +98,7 @@ def test_an_emptied_journal_keeps_its_numbers_receipts_and_last_results(tmp_path
 def newer(path):
     Store(path.parent).close()
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
 
 
 def foreign(path):
@@ -135,7 +109,7 @@ def foreign(path):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (newer, "format 2.*upgrade crafti"),
+        (newer, "format 3.*upgrade crafti"),
         (foreign, "not a crafti journal"),
         (lambda path: path.write_bytes(b"not a database" * 100), "damaged.*move it away"),
     ],
@@ -151,15 +125,27 @@ def test_a_file_that_it_cannot_use_is_refused_and_left_untouched(tmp_path, make,
     assert path.read_bytes() == before
 
 
-def test_a_version_1_journal_opens_and_grows(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_journal_of_each_version_opens_and_grows(tmp_path, version):
     with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as database:
-        database.executescript(Path(__file__).with_name("version-1.sql").read_text())
+        database.executescript(Path(__file__).with_name(f"version-{version}.sql").read_text())
     reader = JournalReader(tmp_path)
     assert [run.name for run in reader.runs()] == ["sample"]
     assert reader.latest("ccs")[0].fields["ccs_a2"] == 265.0
     assert reader.has_receipt("a.dat")
     with closing(Store(tmp_path)) as store:
         assert json.loads(store.append(pressures(1), 0)[0])["seq"] == 3
+    assert [record.kind for record in reader.records()] == ["run", "ccs", "pressure"]
+    assert not reader.damage
+
+
+def test_migration_mends_a_negative_count_and_ages_nothing(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as database:
+        database.executescript(Path(__file__).with_name("version-1.sql").read_text())
+        database.executescript("UPDATE journal SET lost = -499")
+    with closing(Store(tmp_path)) as store:
+        tidy(store, max_age="1 day")
+        assert (store.position.lost, store.position.removed) == (0, 0)
 
 
 def test_the_reader_pages_filters_and_orders(store, tmp_path):

@@ -90,7 +90,7 @@ async def test_a_note_on_a_past_run_does_not_make_it_the_current_one(tmp_path, b
 async def test_with_the_disk_full_results_go_out_flagged_and_numbering_resumes(tmp_path, broker):
     async with listening(broker.url) as heard, recording(tmp_path, broker) as recorder:
         await recorder.flush()
-        database = recorder.writer._store._db
+        database = recorder.writer._store.db
         database.execute("PRAGMA max_page_count = 1")
         recorder.record("ccs", T0, {**CCS, "padding": "x" * 20_000}, receipt="a.dat")
         lost = await heard.first("ccs")
@@ -109,35 +109,53 @@ async def test_a_run_and_an_alarm_from_a_full_disk_s_time_are_journaled_afterwar
 ):
     async with recording(tmp_path, broker) as recorder:
         await recorder.flush()
-        recorder.writer._store._db.execute("PRAGMA query_only = ON")
+        recorder.writer._store.db.execute("PRAGMA query_only = ON")
         recorder.start_run("in the dark")
         recorder.alarm("leak", True, "It leaks.")
         for _ in range(3):
             recorder.record("linewidth", T0, {})
             await recorder.flush()
         assert recorder.unjournaled == 6
-        recorder.writer._store._db.execute("PRAGMA query_only = OFF")
+        recorder.writer._store.db.execute("PRAGMA query_only = OFF")
         recorder.record("linewidth", T0, {})
     async with recording(tmp_path, broker) as recorder:
         assert (recorder.run.name, [*recorder.alarms.active]) == ("in the dark", ["leak"])
 
 
-async def test_old_records_are_pruned_while_it_runs_but_not_by_a_clock_that_leaps(
-    tmp_path, broker, monkeypatch
+@pytest.mark.parametrize("limits", [{}, {"max_age": "30 days"}])
+async def test_a_start_with_the_clock_400_days_ahead_removes_nothing(
+    tmp_path, broker, monkeypatch, limits
 ):
     now_s = int(time.time())
     with closing(Store(tmp_path)) as store:
-        for age_s in (100 * 86_400, 0):
-            store.append([Entry("linewidth", T0, {}, "earlier")], now_s - age_s)
+        store.append([Entry("linewidth", T0, {}, "earlier")], now_s)
+    monkeypatch.setattr(time, "time", lambda: now_s + 400 * 86_400)
+    async with recording(tmp_path, broker, journal=JournalConfig(**limits)) as recorder:
+        await eventually(lambda: recorder.writer.retention.used_bytes)
+    assert len(list(recorder.journal.records(run="earlier"))) == 1
+
+
+async def test_max_age_counts_the_time_that_daemons_have_run(tmp_path, broker):
+    with closing(Store(tmp_path)) as store:
+        for store.running_s in (0, 100 * 86_400, 100 * 86_400):
+            store.append([Entry("linewidth", T0, {}, "earlier")], 0)
     async with recording(tmp_path, broker, journal=JournalConfig(max_age="30 days")) as recorder:
-        await eventually(lambda: recorder.writer.position.oldest_seq == 2)
-        monkeypatch.setattr(time, "time", lambda: now_s + 1e9)
-        passes, prune = [], Store.prune
-        monkeypatch.setattr(
-            Store, "prune", lambda *given, **more: passes.append(prune(*given, **more))
-        )
-        await eventually(lambda: passes)
-        assert recorder.writer.position.oldest_seq == 2
+        await eventually(lambda: recorder.status["results_removed"])
+    assert [record.seq for record in recorder.journal.records("linewidth")] == [2, 3]
+
+
+async def test_a_checkpoint_is_kept_for_a_restart_and_goes_nowhere_else(tmp_path, broker):
+    async with listening(broker.url) as heard, recording(tmp_path, broker) as recorder:
+        for shots in (1, 2):
+            recorder.record("linewidth", T0, {})
+            recorder.record("checkpoint", T0, {"shots": shots})
+        recorder.record("ccs", T0, CCS)
+        await heard.first("ccs")
+    journal, run = recorder.journal, recorder.run.id
+    (checkpoint,) = journal.latest("checkpoint", run=run)
+    assert (checkpoint.fields["shots"], checkpoint.seq) == (2, 3)
+    assert [record.seq for record in journal.records(["run", "linewidth", "ccs"])] == [1, 2, 3, 4]
+    assert ("checkpoint" in journal.kinds(run), heard.of("checkpoint")) == (False, [])
 
 
 async def test_a_stalled_disk_blocks_nothing_and_fills_only_a_bounded_queue(
