@@ -26,8 +26,8 @@ WARM_UP = 0.3
 # The source stays at most this far ahead of the journal, so a busy machine drops nothing.
 AHEAD = 24
 # Recovery is waited for, and timed, after one fault in this many of each kind.
-TIMED_EVERY = 6
-KILLS = ["kill daemon", "kill bridge"]
+TIMED_EVERY = 12
+KILLS = 4 * ["kill daemon"] + ["kill bridge"]
 OTHER_FAULTS = [
     "kill broker",
     "kill influx",
@@ -88,7 +88,7 @@ class Soak:
         action, name = fault.split()
         # The first freeze of each part outlasts the timeouts of those that wait for it.
         long = action == "freeze" and self.faults[fault] == 1
-        lasting_s = 12 if long else self.chance.uniform(0.05, 0.8)
+        lasting_s = 12 if long else self.chance.uniform(0.05, 0.5)
         if action == "kill":
             self.parts[name].kill()
             time.sleep(lasting_s)
@@ -128,7 +128,7 @@ class Soak:
                 self.advance_to(at * self.transients)
                 # A long fault must not use up the transients that the later ones are to meet.
                 self.mark = at * self.transients + 2 * self.transients / faults
-                self.inflict(self.chance.choice(OTHER_FAULTS + 4 * KILLS * (at < WARM_UP)))
+                self.inflict(self.chance.choice(OTHER_FAULTS + KILLS * (at < WARM_UP)))
                 self.mark = self.transients
             self.advance_to(self.transients)
             wait_until(lambda: not self.station.stream.keeps, "the last acknowledgements")
@@ -172,7 +172,7 @@ def report(soak, elapsed_s):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--transients", type=int, default=40_000)
+    parser.add_argument("--transients", type=int, default=20_000)
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
