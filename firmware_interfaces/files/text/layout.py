@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product, takewhile
 
@@ -113,7 +114,7 @@ def first_row(lines: list[str], layout: Layout) -> int:
     numeric: list[int] = []
     for at, line in enumerate(lines):
         cells = split_line(line, layout.delimiter)
-        if len(cells) <= first or not _is_sample(cells[first]):
+        if len(cells) <= first or not (_is_sample(cells[first]) or _is_record(cells[first + 1 :])):
             continue
         if len(cells) >= min(width, WIDE):
             if len(numeric) > 3:
@@ -122,6 +123,16 @@ def first_row(lines: list[str], layout: Layout) -> int:
             return at - damaged
         numeric.append(at)
     return 0
+
+
+def _is_record(cells: list[str]) -> bool:
+    """Whether a line goes on as a record does. The numbers in a header would count up."""
+    if len(cells) < WIDE - 1 or not all(map(_VALUE.fullmatch, cells[:32])):
+        return False
+    with suppress(ValueError):
+        values = [float(cell.replace(",", ".")) for cell in cells[:32]]
+        return values != sorted(values)
+    return False
 
 
 def _lacks_its_time(header_and_row: list[str], layout: Layout) -> bool:

@@ -203,3 +203,12 @@ def test_an_endless_line_is_refused_without_being_split(tmp_path, start, cells, 
         assert tracemalloc.get_traced_memory()[1] < 70e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("spoiled", ["", "about 5"])
+def test_a_record_whose_first_cell_is_spoiled_is_not_taken_for_a_header(tmp_path, spoiled):
+    record = ",".join(map(str, np.random.default_rng(0).integers(-99, 99, 300)))
+    header = ",".join(map(str, range(1, 301)))
+    assert len(read_transients(saved(tmp_path, f"n,{header}\n5,{record}\n"), ReadOptions(1e6))) == 1
+    with pytest.raises(InputError, match=r"line 1: .* is not a finite number"):
+        read_transients(saved(tmp_path, f"{spoiled},{record}\n5,{record}\n"), ReadOptions(1e6))
