@@ -211,4 +211,6 @@ def test_a_record_whose_first_cell_is_spoiled_is_not_taken_for_a_header(tmp_path
     header = ",".join(map(str, range(1, 301)))
     assert len(read_transients(saved(tmp_path, f"n,{header}\n5,{record}\n"), ReadOptions(1e6))) == 1
     with pytest.raises(InputError, match=r"line 1: .* is not a finite number"):
-        read_transients(saved(tmp_path, f"{spoiled},{record}\n5,{record}\n"), ReadOptions(1e6))
+        read_transients(
+            saved(tmp_path, f"{spoiled},{record}\n" + 2 * f"5,{record}\n"), ReadOptions(1e6)
+        )
