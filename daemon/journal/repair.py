@@ -86,7 +86,7 @@ class _Rebuild:
         self._db = db
         self._head: list[Any] | None = None
         self._journal: str | None = None
-        self._last_seq = 0
+        self._first_seq, self._last_seq = 2**63, 0
         self._latest: dict[tuple[str, str, str], tuple[Row, list[int]]] = {}
         self._run_order: dict[str, int] = {}
 
@@ -98,6 +98,8 @@ class _Rebuild:
             raise InputError(f"{journal.path} holds no record: restore a backup, or move it away")
         self._write_latest()
         _, confirmed, pruned, pruned_time_ns, lost, *more = self._head or [b"", 0, 0, None, 0]
+        # No checksum covers that count, so it may only keep the copies in `latest` out.
+        pruned = min(pruned, self._first_seq - 1)
         self._db.execute("DELETE FROM records WHERE seq <= ?", [pruned])
         records, last = self._db.execute("SELECT count(*), max(seq) FROM records").fetchone()
         last = max(last or 0, self._last_seq)
@@ -120,7 +122,8 @@ class _Rebuild:
     def _take(self, rowid: int | None, columns: list[Any]) -> None:
         match rowid, columns:
             case int(seq), [None, bytes(kind), time_ns, _, bytes(run), int(at_s), text, *more]:
-                self._take_record(Row(kind, seq, time_ns, run, text, *more[1:2]), at_s, more)
+                if self._take_record(Row(kind, seq, time_ns, run, text, *more[1:2]), at_s, more):
+                    self._first_seq = min(self._first_seq, seq)
             case int(order), [
                 bytes(kind),
                 bytes(run),

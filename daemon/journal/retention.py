@@ -70,8 +70,10 @@ class Retention:
         self._awaits_influx = awaits_influx
         position = self._store.position
         delivered = position.confirmed_seq if awaits_influx else position.last_seq
-        more = self._by_age(delivered) or self._by_size(delivered)
-        self.used_bytes = self._store.used_bytes()
+        try:
+            more = self._by_age(delivered) or self._by_size(delivered)
+        finally:  # a damaged page stops the removal, but must not silence `journal_full`
+            self.used_bytes = self._store.used_bytes()
         return self._store.give_back_space() or more
 
     def forget_runs(self) -> None:

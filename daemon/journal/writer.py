@@ -53,8 +53,9 @@ class JournalWriter:
         self._busy_since: float | None = None
         self.retention: Retention | None = None
         self.patrol = Patrol(reader, self._stopping)
+        self._patrolling = threading.Thread(target=self.patrol.run, name="patrol", daemon=True)
         self._threads = [
-            threading.Thread(target=self.patrol.run, name="journal-patrol", daemon=True),
+            self._patrolling,
             threading.Thread(target=self._write, name="journal", daemon=True),
             threading.Thread(target=self._checkpoint, name="journal-checkpoint", daemon=True),
         ]
@@ -126,6 +127,7 @@ class JournalWriter:
             if time.monotonic() >= upkeep_at and not self._upkeep():
                 upkeep_at = time.monotonic() + _UPKEEP_INTERVAL_S
             self._busy_since = None
+        self._patrolling.join(2)  # only the last to close moves the log into the main file
         if self._store:
             with closing(self._store), suppress(*_DISK_ERRORS):
                 self._store.confirm(self._confirmed_seq)

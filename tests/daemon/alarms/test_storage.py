@@ -79,6 +79,7 @@ async def test_a_daemon_finds_a_zeroed_page_by_itself_and_records_on(tmp_path, b
     zero_the_page_with(measured(tmp_path, 100), b'"decay_per_s":130.25')
     async with watched(tmp_path, broker) as recorder:
         assert "crafti journal repair" in await alarm(recorder, "journal_damaged")
+        await eventually(lambda: recorder.status["journal_bytes"])
         recorder.record("linewidth", T0, {"ion": "later"})
     assert recorder.journal.latest("linewidth")[-1].fields["ion"] == "later"
     CliRunner().invoke(build_app(), ["journal", "repair", str(tmp_path)], catch_exceptions=False)
