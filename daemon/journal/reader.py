@@ -145,6 +145,11 @@ class JournalReader:
         rows = self._query("SELECT confirmed_seq FROM journal")
         return rows[0][0] if rows else 0
 
+    def payloads(self, after_seq: int, through_seq: int) -> list[tuple[str, str]]:
+        """The kind and the JSON text of each record in a range."""
+        rows = takewhile(lambda row: row.seq <= through_seq, self.rows(after_seq))
+        return [(row.kind.decode(), row.payload.decode()) for row in rows]
+
     def rows(
         self, after_seq: int, where: str = "", values: Sequence[object] = (), page: int = _PAGE
     ) -> Iterator[Row]:

@@ -158,6 +158,10 @@ def test_the_reader_pages_filters_and_orders(store, tmp_path):
         2500
     ]
     assert [record.fields["n"] for record in reader.latest("ccs")] == [1, 2]
+    assert [(kind, json.loads(text)["seq"]) for kind, text in reader.payloads(4999, 5001)] == [
+        ("pressure", 5000),
+        ("ccs", 5001),
+    ]
     assert reader.kinds("two") == ["ccs", "pressure"]
 
 
