@@ -10,7 +10,7 @@ weak | Weak signal | The line is too weak for a decay rate. Average more shots o
 clipped | Signal clipped | The signal reached the converter's limits. Lower the gain.
 not_decaying | Not decaying | The line does not decay in the record: it is pickup, or the record is short.
 not_exponential | Not exponential | The decay is not one exponential. `crafti shape` says what it is.
-drifting | Frequency drifts | The frequency moves during the record, often from space charge.
+drifting | Frequency drifts | The frequency moves during the record: from space charge, or a second ion within the line. Load fewer ions.
 crowded | Crowded line | Another line lies close enough to affect this one. Isolate the ion.
 above_nyquist | Sampled too slowly | The ion's frequency is above half the sample rate. Sample faster.
 short_record | Short record | The record ends before the decay does, which widens the Lorentzian.
@@ -38,6 +38,13 @@ imprecise | Imprecise | The error is large. Take more shots, or span a wider ran
 no_error_estimate | No error estimate | The data say nothing of their own errors. Add replicates.
 error_doubtful | Error doubtful | Resampling gives a much larger error than the fit does.
 outliers | Outliers | Over 2% of the shots lay far from the line and were left out. Check them.
+shots_left_out | Shots left out | Over 2% of the shots gave no usable line, and the rest may be a biased choice. Look at them with `crafti fit`.
+envelope_changes | Line shape changes | The shots do not share one line shape, so the value may be off by more than its error. Keep the number of ions steady, measure the series in one go, and look for two conformers with `crafti populations`.
+assumes_exponentials | Assumes exponentials | Each shot was taken for one exponential. A real line that dephases or beats can put that off by 10% or more; transient files at several pressures need no such assumption.
+with_neighbours | Fitted with its neighbours | The lines beside the ion's decay as it does, as its isotopes would, and were fitted with it.
+changes_with_time | Early and late shots differ | The line's shape changed from the early shots to the late ones.
+changes_with_signal | Strong and weak shots differ | The line's shape follows the number of ions.
+changes_with_pressure | Shape follows the pressure | The gas does not take the signal away at one rate, as with two conformers.
 no_speed | Speed unknown | The ion's speed is unknown. Give its excitation or its frequency.
 orbit_outside_cell | Orbit outside the cell | The stated excitation would drive the ion into the wall.
 mixed_speeds | Mixed speeds | With speed = "published", a burst and a radius differ by a factor of two. Give both ions the same kind of excitation.

@@ -161,7 +161,7 @@ def _shots(
 ) -> Iterator[Shot]:
     """Each shot's lines, with its conditions by the gauge and by the valve."""
     gauge = VirtualGauge(instrument.chamber, error=gauge_error, seed=instrument.seed + 10**6)
-    measurer, gas = Measurer(experiment), experiment.gas.build()
+    measurer, gas = Measurer.for_series(experiment, averages=False), experiment.gas.build()
     unevenness = np.random.default_rng([instrument.seed, 1]).uniform(0.95, 1.05, PRESSURES)
     for torr in np.linspace(*range_torr, PRESSURES) * unevenness:
         instrument.chamber.settle_at(torr * TORR)

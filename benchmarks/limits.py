@@ -34,7 +34,10 @@ TUBE = drift.DriftTube(tube.LENGTH_M, tube.TEMPERATURE_K, find_gas("He"))
 def energy(seed: int) -> Iterator[Outcome]:
     """Transients of two ions at 8 energies, 3 pressures and 2 shots each."""
     experiment = energies.experiment()
-    analysis, measurer = Analysis(experiment, reference="NC8+"), Measurer(experiment)
+    analysis, measurer = (
+        Analysis(experiment, reference="NC8+"),
+        Measurer.for_series(experiment, averages=False),
+    )
     for transient, excitation, pressure_pa in energies.shots(seed):
         lines = [one.line for one in measurer.measure(transient)]
         analysis.take(observations(lines, Conditions(cell_pa=pressure_pa, excitation=excitation)))

@@ -1,4 +1,4 @@
-"""Seeded sweeps on the virtual ELIT, in instrument time: `python -m benchmarks.sweep`.
+"""Seeded sweeps on the unkind virtual ELIT, in instrument time: `python -m benchmarks.sweep`.
 
 The interlock, the sweep, the drivers' codecs, the estimator, the pairing and the running analysis
 are the daemon's own. Only the clock and the cables are replaced.
@@ -20,7 +20,7 @@ from crafti.daemon.pipeline.pairing import Pairing, Sample, pressure_at
 from crafti.daemon.sweep import Sweep, Timeline
 from crafti.dsp.physics import number_density
 from crafti.dsp.physics.gases import rounding_error
-from crafti.firmware_interfaces.simulator import TORR, virtual_elit
+from crafti.firmware_interfaces.simulator import TORR, unkind, virtual_elit
 from crafti.firmware_interfaces.simulator.valves import LeakCurve
 from tests.support.bench import Bench
 from tests.support.virtual_time import in_virtual_time
@@ -71,7 +71,10 @@ class Acquisition:
         self._bench, self._instrument = bench, instrument
         self._sweep, self._timeline = sweep, timeline
         experiment = Experiment.model_validate(EXPERIMENT)
-        self._measurer, self._analysis = Measurer(experiment), Analysis(experiment)
+        self._measurer, self._analysis = (
+            Measurer.for_series(experiment, averages=False),
+            Analysis(experiment),
+        )
         self._samples = []
 
     async def poll_gauge(self):
@@ -105,13 +108,14 @@ class Acquisition:
 
 
 @in_virtual_time
-async def run_trial(seed, time_constant_s=0.5):
+async def run_trial(seed, time_constant_s=0.5, kind=False):
     """Each seed has a valve of its own, so that no two stop at the same last digit of the gauge."""
     random = np.random.default_rng(seed)
     bench = Bench(gp358=True, seed=seed, chamber={"time_constant_s": time_constant_s})
     bench.device.curve = LeakCurve(random.uniform(0.7, 1.4) * 1e-5 * TORR, random.uniform(1.5, 2.5))
     bench.device.stroke_s = 10
     instrument = virtual_elit(chamber=bench.chamber, seed=seed)
+    instrument = instrument if kind else unkind(instrument)
     async with bench.running():
         timeline, permit = Timeline(), await bench.interlock.take_permit()
         sweep = Sweep(bench.interlock, permit, bench.table, PLAN, timeline, clock_ns=bench.clock_ns)
@@ -156,9 +160,12 @@ def main():
     parser.add_argument("--sweeps", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--time-constant", type=float, default=0.5, help="the chamber's, in s")
+    parser.add_argument("--kind", action="store_true", help="with exponential lines")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.sweeps)
-    sys.exit(0 if report([run_trial(seed, options.time_constant) for seed in seeds]) else 1)
+    sys.exit(
+        0 if report([run_trial(seed, options.time_constant, options.kind) for seed in seeds]) else 1
+    )
 
 
 if __name__ == "__main__":

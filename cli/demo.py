@@ -21,6 +21,7 @@ from ..daemon.process.loop import side_by_side
 from ..dsp import InputError
 from ..firmware_interfaces.files import atomic_write
 from ..firmware_interfaces.simulator import (
+    Imperfections,
     SocketServer,
     StreamServer,
     VirtualGauge,
@@ -45,7 +46,7 @@ async def run_demo(
     port: int | None, data_dir: Path | None, *, duration_s: float | None, open_browser: bool
 ) -> None:
     port = choose_port(port)
-    instrument = virtual_elit()
+    instrument = virtual_elit(flaws=Imperfections(dephasing_s=20e-3, space_charge_hz=15.0))
     valve = VirtualVat590(instrument.chamber)
     with ExitStack() as stack:
         gauge = VirtualGp358(VirtualGauge(instrument.chamber))

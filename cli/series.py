@@ -3,12 +3,14 @@
 import inspect
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..analysis.flags import explain, explain_all
 from ..dsp import InputError
 from .exports import CsvOption, Exports, ReportOption, check_output
 from .output import JsonOption, Row, print_rows, warn
@@ -33,6 +35,19 @@ RateOption = Annotated[
 LorentzianOption = Annotated[
     bool, typer.Option("--lorentzian", help="Fit the files' spectra as the papers do, to compare.")
 ]
+
+
+class Estimator(StrEnum):
+    SHARED_ENVELOPE = "shared_envelope"
+    EXPONENTIAL = "exponential"
+
+
+EstimatorOption = Annotated[
+    Estimator | None,
+    typer.Option(
+        help="`exponential` gives each shot one decay rate, as the papers do, to compare."
+    ),
+]
 SaveOption = Annotated[
     Path | None, typer.Option("--save", metavar="FILE.toml", help="Write the calibration.")
 ]
@@ -47,6 +62,7 @@ class SeriesJob:
     table_path: TableArgument
     config_path: ConfigOption
     rate: RateOption = None
+    estimator: EstimatorOption = None
     lorentzian: LorentzianOption = False
     report: ReportOption = None
     csv: CsvOption = None
@@ -55,6 +71,18 @@ class SeriesJob:
     def __post_init__(self) -> None:
         self.exports = Exports(self.report, self.csv, [self.table_path, self.config_path])
         self.facts = {"Table": self.table_path.name, "Config": self.config_path.name}
+
+    def load_config(self) -> "Config":
+        from ..config import load_config
+        from ..config.methods import AnalysisTable
+
+        config = load_config(self.config_path)
+        if self.estimator is None:
+            return config
+        if self.lorentzian and self.estimator == Estimator.SHARED_ENVELOPE:
+            raise InputError("--lorentzian gives widths, which have no envelope: leave one out")
+        chosen = AnalysisTable(estimator=self.estimator.value)
+        return config.model_copy(update={"analysis": chosen})
 
     def read_table(self, config: "Config", default_ion: str | None = None) -> "SeriesTable":
         from ..analysis.tables.series import read_series
@@ -76,7 +104,7 @@ class SeriesJob:
         fitted = fit_files(table, config, options, lorentzian=self.lorentzian, progress=shown)
         gathered = gather_shots(table, fitted, pair_rows=pair_rows)
         warn_some(gathered.skipped, len(gathered.skipped))
-        if not gathered.shots:
+        if all(seen.missed for shot in gathered.shots for seen in shot):
             raise InputError(
                 f"{table.path}: no row gives a usable decay rate: look at one file with "
                 "`crafti fit`"
@@ -99,6 +127,8 @@ class SeriesJob:
         print_rows(rows, columns, as_json=self.as_json)
         warn_of_rejected(views)
         warn_of_flags(rows)
+        if not self.as_json and any("assumes_exponentials" in row.get("notes", ()) for row in rows):
+            warn(explain("assumes_exponentials"))
         self.exports.write(rows, report)
 
 
@@ -148,8 +178,6 @@ def warn_of_rejected(views: Sequence[Row]) -> None:
 
 def warn_of_flags(rows: Iterable[Row]) -> None:
     """Say once, in plain words, what each flag means."""
-    from ..analysis.flags import explain_all
-
     flags = (flag for row in rows for flag in (*row["flags"], *row.get("drift_tube_flags", ())))
     for meaning in explain_all(flags):
         warn(meaning)

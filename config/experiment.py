@@ -23,7 +23,7 @@ from ..dsp.physics import (
     true_pressure,
 )
 from ..dsp.physics.analyzers import SpeedConvention, electrostatic_frequency, electrostatic_mz
-from .methods import AveragingConfig, LipsTable, Rate, ScaleTable, UncertaintyTable
+from .methods import AnalysisTable, AveragingConfig, LipsTable, Rate, ScaleTable, UncertaintyTable
 from .quantities import (
     Area,
     Duration,
@@ -153,6 +153,7 @@ class Experiment(Table):
     lips: LipsTable | None = None
     scale: ScaleTable | None = None
     uncertainty: UncertaintyTable = UncertaintyTable()
+    analysis: AnalysisTable = AnalysisTable()
     averaging: AveragingConfig = AveragingConfig()
 
     @model_validator(mode="after")

@@ -1,4 +1,4 @@
-"""The optional tables [averaging], [lips], [scale] and [uncertainty]."""
+"""The optional tables [analysis], [averaging], [lips], [scale] and [uncertainty]."""
 
 import re
 from itertools import pairwise
@@ -16,6 +16,7 @@ def _parse_rate(text: object) -> float:
     return parse_quantity(plain, "1/s", "12 /s")
 
 
+Estimator = Literal["shared_envelope", "exponential"]
 Rate = Annotated[float, Field(ge=0), BeforeValidator(_parse_rate)]
 Share = Annotated[float, Field(ge=0, le=1), in_unit("dimensionless", "5 %")]
 TemperatureSpread = Annotated[float, Field(ge=0, le=100), in_unit("K", "2 K")]
@@ -63,6 +64,12 @@ class UncertaintyTable(Table):
     speed: Share | None = None
     speed_ratio: Share | None = None
     reference: Share | None = None
+
+
+class AnalysisTable(Table):
+    """One exponential a shot is the papers' way, and is wrong on a line of any other shape."""
+
+    estimator: Estimator = "shared_envelope"
 
 
 class AveragingConfig(Table):

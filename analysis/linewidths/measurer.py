@@ -45,14 +45,15 @@ def linewidth_row(
         "snr": line.snr,
         "shots": line.shots,
         "flags": [*map(str, line.flags), *header.flags],
-    }
+    } | ({"outline": line.outline.fields()} if line.outline else {})
 
 
 class Measurer:
     """Measures `targets`, or else the experiment's ions, or else every line that it finds.
 
     Lines are tracked through a stream or through one file's records. Each watched file starts
-    afresh and is not averaged, so that it gives live exactly what it gives offline.
+    afresh and is not averaged, so that it gives live exactly what it gives offline. Only a series
+    needs `outlines`.
     """
 
     def __init__(
@@ -63,15 +64,30 @@ class Measurer:
         method: Method = "time_domain",
         max_shots: int = 1,
         wanted_precision: float = 0.05,
+        outlines: bool = False,
     ) -> None:
         self._experiment = experiment
         self._targets = tuple(targets)
         self._method = method
         self._max_shots = max_shots
         self._wanted_precision = wanted_precision
+        self._outlines = outlines
         self._estimator: LineEstimator | None = None
         self._header: TransientHeader | None = None
         self._epoch: Hashable = None
+
+    @classmethod
+    def for_series(
+        cls, experiment: "Experiment", *, method: Method = "time_domain", averages: bool = True
+    ) -> "Measurer":
+        limits = experiment.averaging
+        return cls(
+            experiment,
+            method=method,
+            max_shots=limits.max_shots if averages and method == "time_domain" else 1,
+            wanted_precision=limits.precision,
+            outlines=True,
+        )
 
     def measure(self, transient: Transient) -> list[Measurement]:
         return self.feed(Chunk(transient.header, 0, transient.samples)) or []
@@ -118,6 +134,7 @@ class Measurer:
                 method=self._method,
                 max_shots=1 if header.receipt else self._max_shots,
                 wanted_precision=self._wanted_precision,
+                outlines=self._outlines,
             )
         elif previous.excitation != header.excitation:
             self._estimator.forget_shots()

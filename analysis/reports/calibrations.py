@@ -8,6 +8,7 @@ import numpy as np
 from ..flags import explain_all
 from ..numbers import plus_minus
 from .content import Plot, Report, Section, Series, Table
+from .envelope import envelope_plots, notes_text
 
 Row = Mapping[str, Any]
 
@@ -19,6 +20,7 @@ _LIPS_FACTS = {
     "intercept_per_s": "Decay rate without gas (/s)",
     "gas": "Gas",
     "convention": "Speed convention",
+    "estimator": "Estimator",
     "shots": "Shots",
     "rejected": "Rejected shots",
     "linearity_p": "Linearity test, p",
@@ -42,7 +44,14 @@ def lips_report(row: Row, view: Row, facts: Mapping[str, Any]) -> Report:
         drawn += [Series("Left out", x[~used], y[~used], "crosses", colour=1)]
     residuals = [Series("Measured", x[used], (y - fit)[used], sd=sd[used], colour=0)]
     plot = Plot(x_label, "Decay rate (/s)", drawn, residuals, "Residual (/s)")
-    section = Section(row["ion"], headline, _warnings([row]), plots=[plot], facts=_facts(row))
+    section = Section(
+        row["ion"],
+        headline,
+        _warnings([row]),
+        notes_text(row),
+        [plot, *envelope_plots(view)],
+        facts=_facts(row),
+    )
     return Report(f"LIPS calibration of the {row['kind']}", [section], facts)
 
 

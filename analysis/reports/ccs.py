@@ -9,6 +9,7 @@ from ..flags import explain_all
 from ..numbers import as_text, plus_minus, two_digits
 from .budget import budget_table
 from .content import Plot, Report, Section, Series, Table
+from .envelope import envelope_plots, notes_text
 
 Fields = Mapping[str, Any]
 
@@ -32,6 +33,8 @@ _FACTS = {
     "standards_spread_a2": ("Spread between standards", "Å²"),
     "shots": ("Shots", ""),
     "rejected": ("Shots rejected", ""),
+    "left_out": ("Shots without a usable line", ""),
+    "estimator": ("Estimator", ""),
     "pressures": ("Pressures", ""),
     "linearity_p": ("Linearity test, p", ""),
     "ccs_bootstrap_sd_a2": ("Bootstrap error", "Å²"),
@@ -96,8 +99,13 @@ def _section(row: Fields, views: Sequence[Fields]) -> Section:
         f"{row['ion']} over {row['reference']}" if is_ratio else f"{row['ion']}, by {method}",
         "No value" if value is None else plus_minus(value, sd, unit),
         explain_all(row.get("flags") or ()),
-        text,
-        plots=[_plot(view) for view in views if _belongs(view, row)],
+        f"{text} {notes_text(row)}".strip(),
+        plots=[
+            plot
+            for view in views
+            if _belongs(view, row)
+            for plot in (_plot(view), *envelope_plots(view))
+        ],
         tables=[] if is_ratio or value is None else [budget_table(row)],
         facts=_extras(row) | provenance(row),
     )

@@ -33,10 +33,11 @@ class Intercepts:
     def learn(self, key: Key, fit: SeriesFit, x: float = 0.0) -> None:
         """Keep the fit's rate at `x`, the place on its axis where there is no gas."""
         if not fit.anchored and _UNSOUND.isdisjoint(fit.flags):
-            self._keep(key, Origin(fit.line.at(x), fit.line.sd_at(x)))
+            excess = fit.shared.y.excess if fit.shared else ()
+            self._keep(key, Origin(fit.line.at(x), fit.line.sd_at(x), excess=excess))
 
     def recall(self, fields: Mapping[str, Any]) -> None:
-        """Take the intercept of a `ccs` record, or of a LIPS `pressure` record."""
+        """Take the intercept of a `ccs` or `fit` record, or of a LIPS `pressure` record."""
         ion, flags = fields.get("ion"), fields.get("flags", ())
         intercept = fields.get("intercept_per_s")
         if ion not in self._experiment.ions or intercept is None or not _UNSOUND.isdisjoint(flags):
@@ -44,7 +45,10 @@ class Intercepts:
         if "assumed_intercept" in flags and not fields.get("intercept_sd_per_s"):
             return  # It came from the config, which may have changed since.
         key = Key.of(self._experiment, ion, excitation_of(fields))
-        self._keep(key, Origin(intercept, fields.get("intercept_sd_per_s") or 0.0))
+        if "assumed_intercept" in flags and key in self._measured:
+            return  # The series that it came from has told more.
+        excess = tuple(map(tuple, fields.get("excess_per_s") or ()))
+        self._keep(key, Origin(intercept, fields.get("intercept_sd_per_s") or 0.0, excess=excess))
 
     def _keep(self, key: Key, origin: Origin) -> None:
         self._measured.pop(key, None)

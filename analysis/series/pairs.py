@@ -7,7 +7,7 @@ from statistics import fmean
 
 from ...config.experiment import Experiment
 from ...dsp.methods.budget import Budget
-from ...dsp.methods.level_fit import Origin, SeriesFit
+from ...dsp.methods.level_fit import SeriesFit
 from ...dsp.methods.levels import USUAL_SCATTER
 from ...dsp.methods.ratios import combine_standards, energies_differ, too_close
 from ...dsp.methods.series import DecaySeries
@@ -40,6 +40,8 @@ class Pair:
             seen.label,
             seen.snr,
             reference.snr,
+            outline=seen.outline,
+            x_outline=reference.outline,
         )
         for index, one in enumerate((seen, reference)):
             stated = (one.decay_sd_per_s or 0.0) / one.decay_per_s
@@ -53,7 +55,8 @@ class Pair:
     def fit(self) -> SeriesFit:
         own, other = (self._intercepts.known(one.key) for one in (self.track, self.reference))
         # Correcting one rate and not the other would be worse than correcting neither.
-        origin = Origin(own.y, own.y_sd, other.y, other.y_sd) if own and other else None
+        origin = own and other and replace(own, x=other.y, x_sd=other.y_sd, x_excess=other.excess)
+        self.series.missed = self.track.missed + self.reference.missed
         return self.series.fit(origin)
 
     def ratio(self) -> Estimate:

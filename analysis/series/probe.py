@@ -93,7 +93,7 @@ class Probe:
         density = density_sd = None
         if reference and motion.speed_m_s:
             per_density = reference.ccs_m2 * motion.speed_m_s
-            own = origin or Origin()
+            own = (origin or Origin()).seen_from(seen.decay_per_s)
             density = lips_density(seen.decay_per_s, reference.ccs_m2, motion.speed_m_s, own.y)
             if seen.decay_sd_per_s is not None:
                 density_sd = math.hypot(seen.decay_sd_per_s, own.y_sd) / per_density

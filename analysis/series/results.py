@@ -48,7 +48,10 @@ def count_fields(series: DecaySeries, fit: SeriesFit) -> Fields:
         "shots": fit.shots,
         "pressures": len(fit.x),
         "rejected": series.count - fit.shots,
+        "left_out": series.missed,
         "linearity_p": fit.linearity_p,
+        "estimator": fit.estimator,
+        "notes": list(fit.notes) if fit.shared else [*fit.notes, "assumes_exponentials"],
     }
 
 
@@ -113,6 +116,10 @@ def view_fields(
     series: DecaySeries, fit: SeriesFit, x_key: str, gain: float = 1.0, offset: float = 0.0
 ) -> Fields:
     """A point for each level and for the latest rejected shots, in rising x, with the fit."""
+    # Against another ion, whose own intercept is unknown, no point is known to be without gas.
+    without_gas = (
+        None if fit.shared and fit.shared.x and not offset else fit.line.at(-offset / gain)
+    )
     columns = (fit.x, fit.y, fit.y_sd if fit.freedom else fit.y_sd * math.nan, fit.counts)
     points: list[tuple[float, float, float | None, int, bool, str | None]] = [
         (x, y, None if math.isnan(sd) else sd, round(count), True, None)
@@ -133,4 +140,8 @@ def view_fields(
         "rejected": series.count - fit.shots,
         "fit_per_s": [fit.line.at(place) for place in x],
         "fit_sd_per_s": [fit.line.sd_at(place) if fit.freedom else None for place in x],
+        "estimator": fit.estimator,
+        "flags": list(fit.flags),
+        "excess_per_s": fit.shared and fit.shared.y.excess,
+        "envelope": fit.shared and fit.shared.y.drawing(without_gas),
     }

@@ -48,7 +48,7 @@ class Analysis:
 
     def add(self, lines: Iterable[Line], conditions: Conditions) -> list[Record]:
         """Take one transient's lines, and give the results that they change."""
-        shot = self._known(observations(lines, conditions))
+        shot = observations(lines, conditions)
         keys = self.take(shot)
         return [("pressure", one) for one in self.pressures(shot)] + self.results_after(keys)
 
@@ -62,26 +62,31 @@ class Analysis:
 
     def take(self, shot: Sequence[Observation]) -> list[Key]:
         """Take one shot without fitting anything."""
-        shot = self._known(shot)
-        keyed = {self._key(seen): seen for seen in shot}
+        keyed, missed = {}, []
+        for seen in self._known(shot):
+            if seen.missed:
+                missed.append(self._key(seen))
+            else:
+                keyed[self._key(seen)] = seen
+        for key in missed:
+            (self._probe(key).track if key.ion == self._probe_ion else self._track(key)).miss()
         of_probe: dict[Axis, Reading] = {}
         for key, seen in keyed.items():
             if key.ion == self._probe_ion:
                 of_probe = self._take_probe(key, seen, alone=len(keyed) == 1)
         analytes = {key: seen for key, seen in keyed.items() if key.ion != self._probe_ion}
         for key, seen in analytes.items():
-            track = self._tracks.pop(key, None) or Track(self._experiment, key)
-            self._tracks[key] = track
+            track = self._track(key)
             track.see(seen)
             if self._experiment.analyzer.kind != "orbitrap":
                 track.add(seen, self._densities.readings(seen.conditions) | of_probe)
         self._take_pairs(analytes)
         self._forget_the_stalest()
-        return list(keyed)
+        return [*keyed, *missed]
 
     def pressures(self, shot: Iterable[Observation]) -> list[Fields]:
         """The LIPS pressure of a shot that has been taken, by the intercept known now."""
-        seen_probes = (seen for seen in shot if seen.ion == self._probe_ion)
+        seen_probes = (s for s in self._known(shot) if s.ion == self._probe_ion and not s.missed)
         return [self._probes[self._key(seen)].pressure(seen) for seen in seen_probes]
 
     def results(self) -> list[Record]:
@@ -100,7 +105,9 @@ class Analysis:
     @property
     def probe(self) -> Probe | None:
         """The LIPS ion, at the excitation that most of its shots had."""
-        return max(self._probes.values(), key=lambda probe: probe.shots, default=None)
+        return max(
+            (p for p in self._probes.values() if p.shots), key=lambda p: p.shots, default=None
+        )
 
     @property
     def problems(self) -> list[str]:
@@ -120,12 +127,24 @@ class Analysis:
             self.take(shot)
 
     def remember(self, records: Iterable[Mapping[str, Any]]) -> None:
-        """Take the last known intercepts from `ccs` and LIPS `pressure` records, oldest first."""
+        """Take the last known intercepts from `ccs`, `fit` and `pressure` records, oldest first."""
         for fields in records:
             self._intercepts.recall(fields)
 
     def _known(self, shot: Iterable[Observation]) -> list[Observation]:
-        return [seen for seen in shot if seen.ion in self._experiment.ions]
+        plain = self._experiment.analysis.estimator == "exponential"
+        known = (seen for seen in shot if seen.ion in self._experiment.ions)
+        return [seen.as_exponential() if plain else seen for seen in known]
+
+    def _track(self, key: Key) -> Track:
+        track = self._tracks.pop(key, None)
+        self._tracks[key] = track or Track(self._experiment, key)
+        return self._tracks[key]
+
+    def _probe(self, key: Key) -> Probe:
+        probe = self._probes.pop(key, None)
+        self._probes[key] = probe or Probe(self._experiment, key, self._intercepts, self._files)
+        return self._probes[key]
 
     def _key(self, seen: Observation) -> Key:
         return Key.of(self._experiment, seen.ion, seen.conditions.excitation)
@@ -137,16 +156,18 @@ class Analysis:
 
     def _take_probe(self, key: Key, seen: Observation, *, alone: bool) -> dict[Axis, Reading]:
         """Returns the shot's density, with the intercept still in, for the ions beside it."""
-        probe = self._probes.pop(key, None)
-        probe = probe or Probe(self._experiment, key, self._intercepts, self._files)
-        self._probes[key] = probe
+        probe = self._probe(key)
         readings = raw_readings(seen.conditions, self._experiment.gas.temperature)
         begun = any(track.series for track in self._tracks.values())
         probe.add(seen, readings, late=begun or not alone)
         if not (rate := probe.rate_per_density) or not is_positive(seen.decay_per_s / rate):
             return {}
         sd = seen.decay_sd_per_s and seen.decay_sd_per_s / rate
-        return {Axis.PROBE: Reading(seen.decay_per_s / rate, sd, seen.flags)}
+        return {
+            Axis.PROBE: Reading(
+                seen.decay_per_s / rate, sd, seen.flags, seen.snr, seen.outline, 1 / rate
+            )
+        }
 
     def _take_pairs(self, analytes: dict[Key, Observation]) -> None:
         for other, reference in analytes.items():

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ...dsp.lines.outline import Outline
 from ...dsp.lines.results import Line, LineFlag
 from ...dsp.physics import Excitation
 
 Fields = dict[str, Any]
 
 _LINE_FLAGS = frozenset(LineFlag)
+_FAINT = frozenset({LineFlag.WEAK, LineFlag.NO_SIGNAL})
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,10 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Observation:
-    """One ion's decay rate in one shot. `label` names it if it is rejected."""
+    """One ion's decay rate in one shot. `label` names it if it is rejected.
+
+    A shot that is `missed` has none: it is counted, as those that remain may be a biased choice.
+    """
 
     ion: str
     decay_per_s: float
@@ -58,27 +63,58 @@ class Observation:
     flags: tuple[str, ...] = ()
     label: str | None = None
     snr: float | None = None
+    outline: Outline | None = None
+    missed: bool = False
+
+    def as_exponential(self) -> "Observation":
+        spoiled = not {LineFlag.WEAK, LineFlag.NOT_DECAYING}.isdisjoint(self.flags)
+        return replace(self, outline=None, missed=self.missed or (spoiled and bool(self.outline)))
 
 
 def observations(
-    lines: Iterable[Line], conditions: Conditions, label: str | None = None
+    lines: Iterable[Line],
+    conditions: Conditions,
+    label: str | None = None,
+    *,
+    averaging: bool = True,
 ) -> list[Observation]:
-    """The lines of named ions whose decay rates may be used."""
+    """The lines of named ions, but for those that are absent.
+
+    A faint line is `missed` only where it is not on its way into an average, and an absent one
+    only where the shot shows no other ion either.
+    """
+    named = [(line.name, line, _rate(line)) for line in lines if line.name is not None]
+    passed_over = set(_FAINT if averaging else ())
+    if any(rate for *_, rate in named):
+        passed_over |= {LineFlag.NO_SIGNAL}
     return [
         Observation(
-            line.name,
-            line.decay_per_s,
+            name,
+            rate or math.nan,
             line.decay_sd_per_s if is_positive(line.decay_sd_per_s) else None,
             line.frequency_hz,
             conditions,
             tuple(map(str, line.flags)),
             label,
             line.snr if is_positive(line.snr) else None,
+            line.outline,
+            missed=rate is None,
         )
-        for line in lines
-        if line.name is not None and line.usable and line.decay_per_s
-        if is_positive(line.decay_per_s)
+        for name, line, rate in named
+        if rate or passed_over.isdisjoint(line.flags)
+        if LineFlag.ABOVE_NYQUIST not in line.flags
     ]
+
+
+def _rate(line: Line) -> float | None:
+    """A shared envelope needs no good exponential, but only a line that does fade."""
+    if line.usable and is_positive(line.decay_per_s):
+        return line.decay_per_s
+    if line.outline is None or LineFlag.CLIPPED in line.flags:
+        return None
+    if LineFlag.NOT_DECAYING not in line.flags:
+        return line.decay_per_s
+    return line.outline.rate_per_s if line.outline.fades else None
 
 
 def recorded_shots(records: Iterable[Mapping[str, Any]]) -> Iterator[list[Observation]]:
@@ -105,6 +141,7 @@ def _line_of(fields: Mapping[str, Any]) -> Line:
         decay_sd_per_s=fields.get("decay_sd_per_s"),
         snr=fields.get("snr"),
         flags=tuple(LineFlag(flag) for flag in fields.get("flags", ()) if flag in _LINE_FLAGS),
+        outline=Outline.from_fields(fields.get("outline")),
     )
 
 

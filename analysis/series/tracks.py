@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from ...config.experiment import Experiment
+from ...dsp.lines.outline import Outline
 from ...dsp.methods.series import DecaySeries
 from ...dsp.physics import Excitation
 from .motion import Motion, motion_of
@@ -27,6 +28,10 @@ class Reading:
     value: float
     sd: float | None = None
     flags: tuple[str, ...] = ()
+    # Of the line whose decay rate, times `per_rate`, is the value.
+    snr: float | None = None
+    outline: Outline | None = None
+    per_rate: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,7 @@ class Track:
         self.frequency_hz = experiment.ion_frequency(key.ion)
         self._analyzer, self._gas = experiment.analyzer.build(), experiment.gas.build()
         self._frequencies = 0
+        self.missed = 0
 
     @property
     def motion(self) -> Motion:
@@ -75,8 +81,24 @@ class Track:
                 self.series[axis] = DecaySeries(paired=axis is Axis.PROBE)
             flags = dict.fromkeys((*seen.flags, *x.flags))
             self.series[axis].add(
-                x.value, seen.decay_per_s, x.sd, seen.decay_sd_per_s, flags, seen.label, seen.snr
+                x.value,
+                seen.decay_per_s,
+                x.sd,
+                seen.decay_sd_per_s,
+                flags,
+                seen.label,
+                seen.snr,
+                x.snr,
+                outline=seen.outline,
+                x_outline=x.outline,
+                x_per_rate=x.per_rate,
             )
+            self.series[axis].missed = self.missed
+
+    def miss(self) -> None:
+        self.missed += 1
+        for series in self.series.values():
+            series.missed = self.missed
 
     def axes(self) -> list[Axis]:
         """The axes that hold at least half as many shots as the fullest, the most trusted first."""

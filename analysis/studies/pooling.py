@@ -97,7 +97,11 @@ class Pooling:
                 )
             targets = [Target(strongest.frequency_hz)]
         return Measurer(
-            self._config, targets=targets, max_shots=max_shots, wanted_precision=_WANTED_PRECISION
+            self._config,
+            targets=targets,
+            max_shots=max_shots,
+            wanted_precision=_WANTED_PRECISION,
+            outlines=True,
         )
 
     def _take(self, lines: list[Line], conditions: Conditions) -> None:

@@ -34,7 +34,7 @@ def shot_rows(analysis: Analysis, shots: Iterable[list[Observation]]) -> list[Fi
 
 def calibrate(probe: Probe, experiment: Experiment, table: Path, shots: int) -> MadeCalibration:
     ion = probe.track.key.ion
-    if probe.shots != shots:
+    if probe.shots + probe.track.missed != shots:
         raise InputError(f"{table}: {ion} has several excitations: keep the rows of one")
     axis = Axis.VALVE if Axis.VALVE in probe.track.series else Axis.GAUGE
     series, fit = probe.track.series[axis], probe.fit(axis)

@@ -44,15 +44,14 @@ def fit_files(
     from ..linewidths.measurer import Measurer, Method
 
     method: Method = "lorentzian" if lorentzian else "time_domain"
-    limits = config.averaging
-    saved = Measurer(
-        config, method=method, max_shots=limits.max_shots, wanted_precision=limits.precision
-    )
+    saved = Measurer.for_series(config, method=method)
     settings = {row.file: row.setting for row in table.rows}
     fitted, steady = {}, Steady()
     for path in progress(table.files):
         saved.enter(steady.level(settings[path]))
-        measurer = saved if path.suffix == ".transient" else Measurer(config, method=method)
+        measurer = (
+            saved if _is_saved(path) else Measurer.for_series(config, method=method, averages=False)
+        )
         fitted[path] = [
             FittedRecord(
                 [replace(one.line, band=None) for one in measurer.measure(transient)],
@@ -61,6 +60,10 @@ def fit_files(
             for transient in read_transients(path, options)
         ]
     return fitted
+
+
+def _is_saved(path: Path) -> bool:
+    return path.suffix == ".transient"
 
 
 def gather_shots(
@@ -88,7 +91,7 @@ def gather_shots(
                 turns[row.ion, row.setting] += 1
                 key = (row.setting, turns[row.ion, row.setting], "paired")
             _join(shots.setdefault(key, []), seen, row)
-            if not seen:
+            if all(one.missed for one in seen):
                 reasons = dict.fromkeys(str(flag) for line in lines for flag in line.flags)
                 skipped.append(f"{label} was left out: {', '.join(reasons) or 'no decay'}")
     _check_turns(table, turns)
@@ -99,7 +102,11 @@ def _records(
     row: SeriesRow, fitted: dict[Path, list[FittedRecord]]
 ) -> Iterator[tuple[str, list[Line], list[Observation]]]:
     if row.line is not None:
-        yield row.where, [row.line], observations([row.line], row.conditions, row.where)
+        yield (
+            row.where,
+            [row.line],
+            observations([row.line], row.conditions, row.where, averaging=False),
+        )
     if row.file is None:
         return
     records = fitted[row.file]
@@ -107,11 +114,8 @@ def _records(
         label = f"{row.where} ({row.file.name}{f', record {number}' * (len(records) > 1)})"
         excitation = record.excitation.overridden_by(row.conditions.excitation)
         lines = [line for line in record.lines if row.ion in (None, line.name)]
-        yield (
-            label,
-            lines,
-            observations(lines, replace(row.conditions, excitation=excitation), label),
-        )
+        conditions, averaging = replace(row.conditions, excitation=excitation), _is_saved(row.file)
+        yield label, lines, observations(lines, conditions, label, averaging=averaging)
 
 
 def _join(shot: list[Observation], seen: list[Observation], row: SeriesRow) -> None:

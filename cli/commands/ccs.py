@@ -58,9 +58,8 @@ def ccs(job: SeriesJob, calibration: CalibrationOption = None, scale: ScaleOptio
     from ...analysis.reports import ccs_report
     from ...analysis.series import Analysis
     from ...analysis.tables.choices import with_argon_probe, with_calibrations
-    from ...config import load_config
 
-    config = with_calibrations(load_config(job.config_path), calibration or [], scale)
+    config = with_calibrations(job.load_config(), calibration or [], scale)
     table = job.read_table(config)
     if table.gas_column == "valve_ms":
         config = with_argon_probe(config)

@@ -8,7 +8,7 @@ import typer
 from ...dsp import InputError
 from ..exports import CsvOption, Exports, ReportOption
 from ..output import JsonOption
-from ..series import RateOption, SeriesJob, warn_of_rejected
+from ..series import EstimatorOption, RateOption, SeriesJob, warn_of_rejected
 from ..studies import present, quantity, with_unit
 from .ccs import CalibrationOption
 
@@ -44,6 +44,7 @@ def energy(
     ] = None,
     calibration: CalibrationOption = None,
     rate: RateOption = None,
+    estimator: EstimatorOption = None,
     min_energy: Annotated[str | None, with_unit("Leave out the points below this energy.")] = None,
     report: ReportOption = None,
     csv: CsvOption = None,
@@ -62,10 +63,12 @@ def energy(
     lowest_ev = (quantity("--min-energy", min_energy, "energy", zero=True) or 0.0) / ELECTRON_VOLT
     if config is not None:
         points = _analysed(
-            SeriesJob(table, config, rate, report=report, csv=csv), reference, calibration or []
+            SeriesJob(table, config, rate, estimator, report=report, csv=csv),
+            reference,
+            calibration or [],
         )
-    elif reference or calibration or rate:
-        raise InputError("--reference, --calibration and --rate need --config as well")
+    elif reference or calibration or rate or estimator:
+        raise InputError("--reference, --calibration, --rate and --estimator need --config as well")
     else:
         points = read_points(table)
     with naming(str(table)):
@@ -79,9 +82,8 @@ def _analysed(job: SeriesJob, reference: str | None, calibrations: list[Path]) -
     from ...analysis.calibrations.files import load_calibrations
     from ...analysis.series import Analysis
     from ...analysis.tables.choices import with_argon_probe, with_calibrations
-    from ...config import load_config
 
-    config = with_calibrations(load_config(job.config_path), calibrations, None)
+    config = with_calibrations(job.load_config(), calibrations, None)
     if config.analyzer.kind != "icr":
         raise InputError(
             f"{job.config_path}: only an ICR's records carry their energy: leave --config out, and "

@@ -55,10 +55,9 @@ def lips(
     from ...analysis.series import Analysis
     from ...analysis.tables.choices import with_some_probe
     from ...analysis.tables.lips import calibrate, shot_rows
-    from ...config import load_config
 
     check_new_calibration(save, job.exports)
-    config, ion = with_some_probe(load_config(job.config_path), ion)
+    config, ion = with_some_probe(job.load_config(), ion)
     table = job.read_table(config, default_ion=ion)
     calibrates = (table.gas_column or "").startswith(("gauge", "valve"))
     if save and not calibrates:

@@ -41,10 +41,9 @@ def ratio(job: SeriesJob, reference: ReferenceOption = None) -> None:
     """Ratios of the cross sections of ions measured in the same transients (multi-CRAFTI)."""
     from ...analysis.reports import ccs_report
     from ...analysis.series import Analysis
-    from ...config import load_config
 
     # Here the LIPS ion is an ion like any other.
-    config = load_config(job.config_path).model_copy(update={"lips": None})
+    config = job.load_config().model_copy(update={"lips": None})
     if len(config.ion) < 2:
         raise InputError(f"{job.config_path}: a ratio needs two ions: add an [[ion]]")
     table = job.read_table(config)

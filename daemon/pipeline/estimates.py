@@ -6,12 +6,13 @@ import json
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Iterable
 from functools import partial
 from itertools import takewhile
 from typing import Any
 
-from ...analysis.series import Analysis, Calibrations, Conditions
+from ...analysis.series import Analysis, Calibrations, Conditions, Observation
 from ...analysis.series.shots import observations
 from ...analysis.series.tracks import Key
 from ...config import Config
@@ -21,12 +22,13 @@ from ...dsp.lines import Line
 from ..recording.recorder import Recorder
 from ..records.messages import Fields
 from .throttle import Throttle
-from .withdrawals import standing_rows
+from .withdrawals import earlier_results, standing_rows
 
 log = logging.getLogger(__name__)
 
 _REFIT_EVERY_S = 0.05
 _SERIES_EVERY_S = 0.5
+_WORTH_WAITING_S = 2.0
 _CORRECTION_KEYS = {"name", "unit", "sensitivity", "base_pressure", "cell_factor"}
 
 
@@ -42,47 +44,89 @@ class Estimates:
         self._changed: dict[Key, None] = {}
         self._newest_ns = 0
         self._problems: set[str] = set()
+        # The shots that wait while the run's fit is read back from the journal.
+        self._waiting: deque[tuple[int, list[Observation]]] = deque()
+        self._catching_up: asyncio.Task[None] | None = None
         self.refit = Throttle(self._refit, _REFIT_EVERY_S, delay_s=0.001)
         self.series = Throttle(self._show_series, _SERIES_EVERY_S, delay_s=0.01)
 
-    async def carry_on(self) -> None:
-        """Rebuild the run's fit from the journal, unless the experiment has changed since."""
+    async def carry_on(self, tasks: asyncio.TaskGroup) -> None:
+        """Rebuild the run's fit, unless the experiment has changed since.
+
+        That of a long run is finished among `tasks`, so that the instrument need not wait for it.
+        """
         recorder = self._recorder
-        cancelled = threading.Event()
         try:
-            same = await asyncio.to_thread(self._rebuild, cancelled)
+            same = await asyncio.to_thread(self._is_the_same)
         except CraftiError as error:
             log.warning("the run's fit starts afresh: %s", error)
             same = None
-        finally:
-            cancelled.set()
         if same is False:
             log.info("the experiment in the config has changed, so a new run starts")
             recorder.start_run(outcome="reconfigured")
         if not same:
             self._record_setup()
+        else:
+            self._catching_up = tasks.create_task(self._catch_up())
+            await asyncio.wait([self._catching_up], timeout=_WORTH_WAITING_S)
+        if self._catching_up:
+            log.info("the run is long: its results go on once its shots have been read back")
         recorder.on_run_end(lambda _: self._close_run())
         recorder.on_run(lambda _: self._open_run())
-        self._show_series()
+        self.series.request()
 
     async def start_over(
         self, earlier: Iterable[Fields], rows: Iterable[Fields]
     ) -> list[tuple[str, dict[str, Any]]]:
         """Fit the run anew from `rows`, given the `earlier` runs' results. Gives every result."""
-        analysis = self._new_analysis()
-        await asyncio.to_thread(analysis.remember, earlier)
-        await asyncio.to_thread(analysis.replay, rows)
-        self._analysis, self._changed = analysis, {}
-        self.series.request()
-        return analysis.results()
+        self._stop_catching_up()
+        await self._replay(earlier, rows)
+        return self._analysis.results()
 
     def add(self, time_ns: int, lines: Iterable[Line], conditions: Conditions) -> None:
         shot = observations(lines, conditions)
+        if self._catching_up:
+            self._waiting.append((time_ns, shot))
+        else:
+            self._take(time_ns, shot)
+
+    def _take(self, time_ns: int, shot: list[Observation]) -> None:
         self._changed |= dict.fromkeys(self._analysis.take(shot))
         self._record(time_ns, (("pressure", fields) for fields in self._analysis.pressures(shot)))
         if shot:
             self._newest_ns = time_ns
             self.refit.request()
+
+    async def _replay(self, earlier: Iterable[Fields], rows: Iterable[Fields]) -> None:
+        analysis, cancelled = self._new_analysis(), threading.Event()
+        try:
+            await asyncio.to_thread(analysis.remember, earlier)
+            await asyncio.to_thread(
+                analysis.replay, takewhile(lambda _: not cancelled.is_set(), rows)
+            )
+        finally:
+            cancelled.set()
+        self._analysis, self._changed = analysis, {}
+        self.series.request()
+
+    async def _catch_up(self) -> None:
+        journal, run = self._recorder.journal, self._recorder.run.id
+        last_seq = self._recorder.writer.position.last_seq
+        rows = takewhile(lambda row: row.seq <= last_seq, standing_rows(journal, run))
+        try:
+            await self._replay(earlier_results(journal, run), (row.fields for row in rows))
+        except CraftiError as error:
+            log.warning("the run's fit starts afresh: %s", error)
+        while self._waiting:
+            self._take(*self._waiting.popleft())
+            await asyncio.sleep(0)
+        self._catching_up = None
+
+    def _stop_catching_up(self) -> None:
+        if self._catching_up:
+            self._catching_up.cancel()
+        self._catching_up = None
+        self._waiting.clear()
 
     def _refit(self) -> None:
         changed, self._changed = list(self._changed), {}
@@ -101,6 +145,12 @@ class Estimates:
         self._recorder.show("series", {"run": self._recorder.run.id, **views}, retain=True)
 
     def _close_run(self) -> None:
+        if self._catching_up:
+            log.warning(
+                "the run ends before its fit has been read back, and keeps its last results"
+            )
+            self._stop_catching_up()
+            return
         self.refit.flush()
         self._record(time.time_ns(), (("fit", view) for view in self._analysis.views()))
 
@@ -112,7 +162,7 @@ class Estimates:
     def _record_setup(self) -> None:
         self._recorder.record("setup", time.time_ns(), self._setup)
 
-    def _rebuild(self, cancelled: threading.Event) -> bool | None:
+    def _is_the_same(self) -> bool | None:
         """Whether the journal was written for this experiment. None if it does not say."""
         journal = self._recorder.journal
         setups = journal.latest("setup")
@@ -120,13 +170,7 @@ class Estimates:
             return None
         if setups[-1].fields["fingerprint"] != self._setup["fingerprint"]:
             return False
-        since = self._setup["since_seq"] = setups[-1].fields["since_seq"]
-        results = journal.latest("ccs") + journal.latest("pressure")
-        self._analysis.remember(record.fields for record in results if record.seq > since)
-        rows = standing_rows(journal, self._recorder.run.id)
-        self._analysis.replay(
-            row.fields for row in takewhile(lambda _: not cancelled.is_set(), rows)
-        )
+        self._setup["since_seq"] = setups[-1].fields["since_seq"]
         return True
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from ...analysis.linewidths.measurer import Measurement, Measurer
 from ...dsp import CraftiError
 from ...dsp.lines import Target, fit_transient
+from ...dsp.methods import DecaySeries
 from ...firmware_interfaces.transients import Chunk, TransientHeader
 
 log = logging.getLogger(__name__)
@@ -158,4 +159,9 @@ def _load_kernels() -> None:
     times_s = np.arange(1 << 15) / 1e6
     noise = np.random.default_rng(0).normal(0, 30, len(times_s))
     samples = 1000 * np.exp(-200 * times_s) * np.cos(2e5 * np.pi * times_s) + noise
-    fit_transient(samples.astype(np.int16), 1e6, [Target(1e5)])
+    series = DecaySeries()
+    for gas in (1, 100):
+        faded = (samples * np.exp(-gas * times_s)).astype(np.int16)
+        (line,) = fit_transient(faded, 1e6, [Target(1e5)])
+        series.add(gas, 200 + gas, snr=line.snr, outline=line.outline)
+    series.fit()

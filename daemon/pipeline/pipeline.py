@@ -60,10 +60,7 @@ class Pipeline:
         recorder: Recorder,
     ) -> None:
         self._config, self._digitizer, self._recorder = config, digitizer, recorder
-        averaging = config.averaging
-        self._fitter = Fitter(
-            Measurer(config, max_shots=averaging.max_shots, wanted_precision=averaging.precision)
-        )
+        self._fitter = Fitter(Measurer.for_series(config))
         self._gauges = [
             GaugePoller(table, safety.gauges[table.name], config.gas) for table in config.gauge
         ]
@@ -108,7 +105,7 @@ class Pipeline:
         async with asyncio.TaskGroup() as tasks:
             for gauge in self._gauges:
                 tasks.create_task(gauge.run(self._take_reading))
-            await self._estimates.carry_on()
+            await self._estimates.carry_on(tasks)
             self.resumed.set()
             for throttle in (self._estimates.refit, self._estimates.series, self._trace):
                 tasks.create_task(throttle.run())

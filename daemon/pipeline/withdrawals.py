@@ -73,7 +73,7 @@ class Withdrawals:
             run = recorder.run.id
             await recorder.flush()
             rows = (row.fields for row in standing_rows(journal, run, without))
-            results = await self._fit.start_over(_earlier_results(journal, run), rows)
+            results = await self._fit.start_over(earlier_results(journal, run), rows)
             await recorder.flush()
             shown = await asyncio.to_thread(_results_of, journal, run, _RESULTS)
         given = {(kind, series_of(kind, fields)) for kind, fields in results}
@@ -88,13 +88,15 @@ def _results_of(journal: JournalReader, run: str, kinds: tuple[str, ...]) -> lis
     return [record for kind in kinds for record in journal.latest(kind, run=run)]
 
 
-def _earlier_results(journal: JournalReader, run: str) -> Iterator[Fields]:
+def earlier_results(journal: JournalReader, run: str) -> Iterator[Fields]:
     """For their intercepts. The run's own may rest on a withdrawn shot."""
-    setups = journal.latest("setup", run=run)
+    setups = journal.latest("setup")
     since = setups[-1].fields["since_seq"] if setups else journal.last_seq()
     found: list[Record] = []
     for other in journal.runs():
-        records = _results_of(journal, other.id, ("ccs", "pressure")) if other.id != run else []
+        records = (
+            _results_of(journal, other.id, ("ccs", "pressure", "fit")) if other.id != run else []
+        )
         if records and max(record.seq for record in records) <= since:
             break
         found += records

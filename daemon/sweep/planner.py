@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 SAME_LEVEL = 0.06
 _CANDIDATES = 25
 _STAYS = (1, 3, 10)
+_TIMES = 40
 
 
 @dataclass(frozen=True)
@@ -53,17 +54,20 @@ def most_informative(
     range_pa: tuple[float, float],
     fewest_shots: int,
     costs: Costs,
+    *,
+    shared: bool = False,
 ) -> tuple[float, int] | None:
     """The pressure, and the stay there, that narrow the slope most for the time that they take.
 
     `precision` is what the analysis states now. What the scatter of shots does not explain of it
     is taken as an error of each level, which only other pressures average out. The last level is
-    the present one. None if the levels give no slope.
+    the present one. None if the levels give no slope. `shared` says that the slope comes from a
+    shared envelope.
     """
     pressures = np.array([level.pressure_pa for level in levels])
     if len(levels) < 2 or np.ptp(np.log(pressures)) < SAME_LEVEL:
         return None
-    design = _Design(levels)
+    design = _Design(levels, shared)
     floor = design.floor_for(precision)
     present = design.information(floor)
 
@@ -80,13 +84,20 @@ def most_informative(
 
 
 class _Design:
-    """The slope's relative variance is 1 / Σ w (p - p̄)², with 1 / w a level's variance in Pa²."""
+    """The slope's precision for a choice of levels.
 
-    def __init__(self, levels: Sequence[Level]) -> None:
+    A shared envelope compares two levels only while both have signal, so that many shots at the
+    highest pressure are worth little beside a few at the lowest.
+    """
+
+    def __init__(self, levels: Sequence[Level], shared: bool) -> None:
+        self._shared = shared
         pressures, shots, decays, variances = np.array(
             [(one.pressure_pa, one.shots, one.decay_per_s, one.variance) for one in levels]
         ).T
-        slope = np.polyfit(pressures / pressures.max(), decays, 1)[0] / pressures.max()
+        slope, intercept = np.polyfit(pressures / pressures.max(), decays, 1) / [pressures.max(), 1]
+        # The pressure that would cause as much decay as there is without gas.
+        self._own_pa = max(intercept / slope, 0.0) if slope > 0 else 0.0
         # One power law for all: a few shots say little of their own variance.
         in_pa2 = variances / max(slope**2, 1e-30)
         self._law = np.polyfit(np.log(pressures), np.log(in_pa2), 1, w=np.sqrt(shots))
@@ -99,9 +110,14 @@ class _Design:
         """`floor` is the relative error that each level has whatever its number of shots."""
         pressures, shots = self._with(*extra) if extra else (self._pressures, self._shots)
         of_shots = np.exp(np.polyval(self._law, np.log(pressures))) / shots
-        weights = 1 / (of_shots + (floor * pressures) ** 2)
-        centre = weights @ pressures / weights.sum()
-        return float(weights @ (pressures - centre) ** 2)
+        unit = pressures.max()
+        rates = (pressures + self._own_pa) / unit
+        weights = unit**2 / of_shots
+        known = np.diag(weights) - np.outer(weights, weights) / weights.sum()
+        if self._shared:
+            known = _rate_information(rates, 1 / weights)
+        of_levels = np.eye(len(rates)) + known * (floor * pressures / unit) ** 2
+        return float(rates @ np.linalg.solve(of_levels, known @ rates))
 
     def floor_for(self, precision: float | None) -> float:
         floors = [0.0, *np.geomspace(1e-4, 0.3, 40)]
@@ -116,3 +132,20 @@ class _Design:
         shots = self._shots.copy()
         shots[distances.argmin()] += count
         return self._pressures, shots
+
+
+def _rate_information(rates: Floats, variances: Floats) -> Floats:
+    """The inverse covariance of exponentials' rates, once their sizes and an envelope are fitted.
+
+    `variances` are those that the rates would have with the envelope known.
+    """
+    edges = np.geomspace(0.1 / rates.max(), 5 / rates.min(), _TIMES + 1)
+    time = (edges[1:] + edges[:-1]) / 2
+    worth = (
+        (8 * rates**3 / variances)[:, None] * np.exp(-2 * np.outer(rates, time)) * np.diff(edges)
+    )
+    shares = worth / worth.sum(axis=0)
+    of_sizes, mixed, of_rates = (
+        np.diag(worth @ time**n) - (worth * time**n) @ shares.T for n in range(3)
+    )
+    return np.array(of_rates - mixed[:, 1:] @ np.linalg.solve(of_sizes[1:, 1:], mixed[1:]))

@@ -188,7 +188,9 @@ class Sweep:
         top_pa = min(max((level.pressure_pa for level in levels), default=0.0), self._highest_pa)
         fewest = max(self.plan.transients_per_step, taken // 8)
         range_pa = min(self._lowest_pa, top_pa), top_pa
-        choice = most_informative(levels, self.tally.precision, range_pa, fewest, costs)
+        choice = most_informative(
+            levels, self.tally.precision, range_pa, fewest, costs, shared=self.tally.shared
+        )
         if choice is None:
             raise SweepEndedError(Outcome.FAILED, "fewer than two pressures gave a decay rate")
         await stepper.visit(Step(choice[0], SAME_LEVEL), choice[1], until_precise=True)

@@ -86,6 +86,10 @@ class Tally:
         return list(self._results.values())
 
     @property
+    def shared(self) -> bool:
+        return any(row.get("estimator") == "shared_envelope" for row in self._results.values())
+
+    @property
     def precision(self) -> float | None:
         """The relative standard deviation of the least precise cross section."""
         worst = max(self._precisions().values(), default=math.inf)

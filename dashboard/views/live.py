@@ -7,6 +7,7 @@ from ...daemon.records.trends import finite
 from .. import words
 from ..figures import fits, transient, trends
 from ..figures.style import Figure
+from . import evidence
 from .parts import Blank, Element, Parts, drawn, plot
 from .readouts import readouts
 from .scene import Scene
@@ -20,6 +21,7 @@ def layout() -> list[Element]:
         plot("fit", "Linewidth against density", "leads"),
         plot("envelope", "Latest decay"),
         plot("spectrum", "Latest spectrum"),
+        *evidence.plots("live"),
     ]
     return [html.Div(id="readouts", className="readouts"), html.Div(plots, id="live-plots")]
 
@@ -45,6 +47,7 @@ def parts(scene: Scene) -> Parts:
         **shown("fit", "ccs", fit or _unless_offline(scene, _why_no_result(scene))),
         "fit-hint": {"children": "band: ± 1 sd" if fit else None},
         **_transient(scene),
+        **evidence.parts("live", style, instrument.fits, run and run.id),
         **over_time("ratio", Blank("No ratio yet", "It needs both ions in one transient.")),
         "ratio-trend-card": {"hidden": not has_ratios},
         "live-plots": {"className": "plots" + " with-ratios" * has_ratios},

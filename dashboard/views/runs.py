@@ -14,7 +14,7 @@ from .. import words
 from ..figures import comparison, fits, trends
 from ..figures.style import Figure, Style
 from ..viewer import PERIODS_S
-from . import naming
+from . import evidence, naming
 from .cards import flag_chips, result_cards
 from .parts import (
     Blank,
@@ -53,6 +53,7 @@ def layout(config: Config) -> list[Element]:
     plots = [
         plot("history", "History", "full tall", html.Nav(id="periods", className="segments")),
         plot("run-fit", "Linewidth against density", "half tall"),
+        *evidence.plots("run"),
         plot("by-run", "Cross section by run", "half tall"),
         plot("by-energy", "Cross section against energy", "half tall"),
     ]
@@ -98,6 +99,7 @@ def parts(scene: Scene) -> Parts:
         "run-fit-card": {"hidden": mode != "one"},
         "by-run-card": {"hidden": mode == "one"},
         "by-energy-card": {"hidden": mode == "one"},
+        **evidence.parts("run", style, (), None),
         **shown,
     }
 
@@ -165,6 +167,7 @@ def _one(scene: Scene, style: Style, run: Run) -> Parts:
     )
     results: Sequence[Fields] = run.results
     fit, findings = None, []
+    views: Sequence[Fields] = ()
     if not isinstance(detail, Blank):
         results = results or detail.results
         findings = [_finding(finding) for finding in detail.findings]
@@ -184,6 +187,7 @@ def _one(scene: Scene, style: Style, run: Run) -> Parts:
         "findings-card": {"hidden": not findings},
         **drawn("history", figure or nothing),
         **drawn("run-fit", fit or no_fit),
+        **evidence.parts("run", style, views, run.id),
     }
 
 

@@ -31,7 +31,8 @@ class LineEstimator:
 
     Each transient gives one Line a target, in order, or with no targets every line found. With
     `max_shots` above 1, a target whose decay rate is less precise than `wanted_precision` is
-    averaged over shots, and flagged `weak` until the average is done.
+    averaged over shots, and flagged `weak` until the average is done. With `outlines`, each
+    target's line has the one that a series needs, which takes longer than the fit itself.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class LineEstimator:
         method: Method = "time_domain",
         max_shots: int = 1,
         wanted_precision: float = 0.05,
+        outlines: bool = False,
     ) -> None:
         if method not in get_args(Method):
             raise InputError(f"the method is one of {', '.join(get_args(Method))}, not {method!r}")
@@ -53,6 +55,7 @@ class LineEstimator:
                 )
         self.targets = tuple(targets)
         self._method, self._max_shots, self._wanted_precision = method, max_shots, wanted_precision
+        self._outlines = outlines and method == "time_domain"
         self._record = Record()
         self._followers: dict[int, Follower] = {}
         self._survey: Survey | None = None
@@ -119,6 +122,7 @@ class LineEstimator:
                 Track(target, _search_hz(target, self.targets)),
                 self._max_shots,
                 self._wanted_precision,
+                self._outlines,
             )
             for number, target in enumerate(self.targets)
             if target.frequency_hz < rate_hz / 2
@@ -208,4 +212,6 @@ def fit_transient(
     method: Method = "time_domain",
 ) -> list[Line]:
     """Measure one transient: a Line for each target, or with no targets every line found."""
-    return LineEstimator(targets, method=method).fit(samples, sample_rate_hz, clip_limits)
+    return LineEstimator(targets, method=method, outlines=True).fit(
+        samples, sample_rate_hz, clip_limits
+    )

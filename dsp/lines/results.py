@@ -8,6 +8,8 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from .outline import Outline
+
 
 class LineFlag(StrEnum):
     """A reason to doubt a line."""
@@ -75,7 +77,7 @@ class Line:
     """One measured line, or one ion's cluster. What could not be measured is None, with a flag.
 
     `snr` is the norm of the fitted signal over the noise of one sample. `shots` counts the
-    transients that were averaged.
+    transients that were averaged. `outline` lets a series do without the line being exponential.
     """
 
     name: str | None = None
@@ -89,6 +91,7 @@ class Line:
     shots: int = 1
     flags: tuple[LineFlag, ...] = ()
     band: Band | None = field(default=None, repr=False, compare=False)
+    outline: Outline | None = field(default=None, repr=False, compare=False)
 
     @property
     def fwhm_hz(self) -> float | None:

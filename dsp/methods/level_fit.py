@@ -1,13 +1,17 @@
 """The line through a series' levels, with an error that covers the scatter seen."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from .levels import COUNT, NEXT_TO_ZERO, Levels
 from .regression import Floats, Regression, StraightLine, curvature, fit_line
+
+if TYPE_CHECKING:
+    from .envelope.shared import Shared
 
 # No mean is known better than this, which keeps the weights of exact data finite.
 _BEST_VARIANCE = 1e-6**2
@@ -22,13 +26,27 @@ _BOOTSTRAP_EXCESS = 2.5
 
 @dataclass(frozen=True)
 class Origin:
-    """The point without gas, through which the line of a single pressure is drawn."""
+    """The point without gas, through which the line of a single pressure is drawn.
+
+    On a line that is not exponential, one exponential misses the rate by an amount that changes
+    with the pressure. `excess` lists that amount, as a series found it, beside the rate it gave.
+    """
 
     y: float = 0.0
     y_sd: float = 0.0
     x: float = 0.0
     x_sd: float = 0.0
     known: bool = True
+    excess: tuple[tuple[float, float], ...] = ()
+    x_excess: tuple[tuple[float, float], ...] = ()
+
+    def seen_from(self, y: float, x: float = 0.0) -> "Origin":
+        """The point that puts the rates of single exponentials on the series' line."""
+        return replace(self, y=self.y + _read(self.excess, y), x=self.x + _read(self.x_excess, x))
+
+
+def _read(table: tuple[tuple[float, float], ...], rate: float) -> float:
+    return float(np.interp(rate, [at for at, _ in table], [y for _, y in table])) if table else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +68,16 @@ class SeriesFit:
     bootstrap_slope_sd: float | None = None
     # The slope's error if the points lay on the line: from stated errors and replicates alone.
     replicate_slope_sd: float | None = None
+    # How far the slope moves for a unit change in each y.
+    pull: Floats = field(default_factory=lambda: np.zeros(1))
+    # Without it, each shot's rate is that of one exponential.
+    shared: "Shared | None" = None
+    # What the fit has dealt with, and so is no reason for doubt.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def estimator(self) -> str:
+        return "shared_envelope" if self.shared else "exponential"
 
     @property
     def shots(self) -> int:
@@ -76,8 +104,8 @@ def coverage_factor(freedom: float) -> float:
 
 def fit_one_level(level: Levels, origin: Origin | None) -> SeriesFit:
     """The line from `origin`, or failing that from zero, through a single level."""
-    origin = origin or Origin(known=False)
     x, y = float(level.x[0]), float(level.y[0])
+    origin = (origin or Origin(known=False)).seen_from(y, x)
     run = x - origin.x if x > origin.x + 2 * NEXT_TO_ZERO else -math.inf
     slope = (y - origin.y) / run
     extra = max(level.replicate_scatter(slope), 0.0) * float(level.dilution[0]) * y**2
@@ -134,6 +162,7 @@ def fit_levels(levels: Levels) -> SeriesFit:
         linearity_p,
         bootstrap,
         by_replicates,
+        fit.pull,
     )
 
 
@@ -171,7 +200,12 @@ class _Model:
         self._squared = np.maximum(line.intercept + line.slope * self.fit.x, levels.y / 2) ** 2
         relative = levels.y_variance + of_shot * levels.dilution + (of_level + _BEST_VARIANCE)
         x_variance = levels.x_variance * np.maximum(self.fit.x, levels.x / 2) ** 2
-        self.fit = fit_line(levels.x, levels.y, x_variance, relative * self._squared, line.slope)
+        y_variance = relative * self._squared
+        if levels.x_covariance is not None:
+            x_variance = np.diag(x_variance) + levels.x_covariance
+        if levels.y_covariance is not None:
+            y_variance = np.diag(y_variance) + levels.y_covariance
+        self.fit = fit_line(levels.x, levels.y, x_variance, y_variance, line.slope)
 
     def match_scatter(self, within: float) -> None:
         between_freedom, shots = len(self.levels.x) - 2, self.levels.shots

@@ -7,9 +7,10 @@ from .analyzers import Elit, Icr, Orbitrap
 from .chamber import TORR, Chamber, ManualClock
 from .detector import Detector
 from .gauges import VirtualGauge, VirtualGp358, VirtualMks937b, VirtualTpg
-from .instrument import VirtualInstrument, virtual_elit, virtual_icr, virtual_orbitrap
+from .instrument import VirtualInstrument, unkind, virtual_elit, virtual_icr, virtual_orbitrap
 from .ions import VirtualIon, argon_ion, tetraalkylammonium, two_populations
 from .packets import Imperfections
+from .recordings import RecordedLine
 from .scope import VirtualRigol
 from .servers import PtyServer, SocketServer
 from .stream import StreamServer
@@ -25,6 +26,7 @@ __all__ = [
     "ManualClock",
     "Orbitrap",
     "PtyServer",
+    "RecordedLine",
     "SocketServer",
     "StreamServer",
     "VirtualDg645",
@@ -39,6 +41,7 @@ __all__ = [
     "argon_ion",
     "tetraalkylammonium",
     "two_populations",
+    "unkind",
     "virtual_elit",
     "virtual_icr",
     "virtual_orbitrap",

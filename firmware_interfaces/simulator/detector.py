@@ -1,5 +1,6 @@
 """From image charge to converter counts."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -27,6 +28,10 @@ class Detector:
     harmonics: tuple[float, ...] = ()
     # Lines that are not ions, such as a pump's, each as a frequency in Hz and an amplitude.
     pickup: tuple[tuple[float, float], ...] = ()
+    # The preamplifier's gain starts low: by what share, and with what time constant in s.
+    recovery: tuple[float, float] = (0.0, 1.0)
+    # The signal, in counts, towards which the amplifier saturates.
+    saturation: float = math.inf
 
     @property
     def duration_s(self) -> float:
@@ -46,7 +51,7 @@ class Detector:
             piece *= self.noise
             piece += self.offset
             ions = signal[start : start + len(piece)]
-            piece[: len(ions)] += ions
+            piece[: len(ions)] += self._amplified(ions, start)
             for frequency_hz, amplitude in self.pickup:
                 turns = frequency_hz / self.sample_rate_hz * np.arange(start, start + len(piece))
                 piece += amplitude * np.sin(2 * np.pi * turns)
@@ -54,6 +59,15 @@ class Detector:
             record[start : start + _PIECE] = np.rint(piece, out=piece)
         record[: self.dead_samples] = 0
         return record
+
+    def _amplified(self, ions: NDArray[np.float32], start: int) -> NDArray[np.float32]:
+        shortfall, recovers_s = self.recovery
+        if shortfall and start < 20 * recovers_s * self.sample_rate_hz:
+            time_s = np.arange(start, start + len(ions)) / self.sample_rate_hz
+            ions = ions * (1 - shortfall * np.exp(-time_s / recovers_s)).astype(np.float32)
+        if math.isfinite(self.saturation):
+            ions = self.saturation * np.tanh(ions / self.saturation)
+        return ions
 
 
 def modulate(

@@ -68,10 +68,12 @@ class VirtualInstrument:
         shift_ppm = random.normal(flaws.space_charge_ppm * (1 - load), flaws.frequency_scatter_ppm)
         for ion in self.ions:
             for mass_u, share in ion.isotopes:
-                if count := int(random.poisson(ion.count * share * load)):
-                    packet = self._packet(ion, mass_u, count, density_m3)
+                packet = self._packet(ion, mass_u, 0, density_m3)
+                own = load * math.exp(-packet.collisions_per_s * flaws.waiting_s)
+                if count := int(random.poisson(ion.count * share * own)):
                     shifted_hz = packet.motion.frequency_hz * (1 + shift_ppm * 1e-6)
-                    yield replace(packet, motion=replace(packet.motion, frequency_hz=shifted_hz))
+                    motion = replace(packet.motion, frequency_hz=shifted_hz)
+                    yield replace(packet, motion=motion, count=count, load=own)
 
     def _signal(self, packets: Sequence[Packet]) -> NDArray[np.float32]:
         if not packets:
@@ -81,7 +83,7 @@ class VirtualInstrument:
         start = np.exp(1j * self._random.normal(0, self.flaws.phase_scatter_rad))
         turns, envelopes = [], []
         for packet in packets:
-            envelope = packet.envelope(times_s, self._random) * start
+            envelope = packet.envelope(times_s, self.detector.duration_s, self._random) * start
             for order, size in enumerate((1.0, *self.detector.harmonics), start=1):
                 overtone = np.exp(1j * (order - 1) * np.angle(envelope)) if order > 1 else 1
                 turns.append(order * packet.motion.frequency_hz / rate_hz)
@@ -91,9 +93,12 @@ class VirtualInstrument:
     def _time_steps(self, packets: Sequence[Packet]) -> tuple[int, NDArray[np.float64]]:
         """Samples to a step, and the steps' edges until the record ends or no ion is left."""
         rate_hz, duration_s = self.detector.sample_rate_hz, self.detector.duration_s
-        detuning_hz = abs(self.flaws.drift_hz_per_s) * duration_s + abs(self.flaws.orbit_shift_hz)
+        flaws = self.flaws
+        detuning_hz = abs(flaws.drift_hz_per_s) * duration_s + abs(flaws.orbit_shift_hz)
+        detuning_hz += abs(flaws.space_charge_hz) + flaws.magnetron[1]
+        detuning_hz += max(packet.ion.line.reach_hz if packet.ion.line else 0 for packet in packets)
         fading_per_s = max(packet.loss_per_s + packet.braking_per_s for packet in packets)
-        fastest_per_s = max(fading_per_s, 2 * math.pi * detuning_hz, 1e-9)
+        fastest_per_s = max(fading_per_s, 2 * math.pi * detuning_hz, 2 / flaws.dephasing_s, 1e-9)
         step = int(np.clip(_CHANGE_PER_STEP * rate_hz / fastest_per_s, 4, 1024))
         lasts_s = max((math.log(p.count) + 10) / max(p.loss_per_s, 1e-9) for p in packets)
         steps = math.ceil(min(duration_s, lasts_s) * rate_hz / step)
@@ -106,6 +111,21 @@ def virtual_elit(**changes: Any) -> VirtualInstrument:
     `changes` replace fields of the instrument.
     """
     return replace(VirtualInstrument(Elit(), [tetraalkylammonium(8, 265.0)]), **changes)
+
+
+def unkind(instrument: VirtualInstrument) -> VirtualInstrument:
+    """The same, with each flaw that a shared envelope cures: its lines are far from exponential."""
+    flaws = replace(
+        instrument.flaws,
+        count_scatter=0.2,
+        dephasing_s=10e-3,
+        space_charge_hz=30.0,
+        magnetron=(0.05, 45.0),
+        waiting_s=3e-4,
+    )
+    return replace(
+        instrument, flaws=flaws, detector=replace(instrument.detector, recovery=(0.3, 5e-4))
+    )
 
 
 def virtual_icr(**changes: Any) -> VirtualInstrument:

@@ -9,6 +9,7 @@ import numpy as np
 from molmass import Formula
 
 from .nature import ELECTRON_U
+from .recordings import RecordedLine
 
 CollisionModel = Literal["energetic", "hard_sphere", "langevin"]
 
@@ -19,7 +20,8 @@ class VirtualIon:
 
     `ccs_a2` is the truth: a number, or a function of the centre-of-mass energy in eV. `count` is
     the mean number of ions in a shot. An `isolated` ion has lost all isotopes but the lightest.
-    In an ICR cell the orbit is `radius_m`, or else what the excitation gives.
+    In an ICR cell the orbit is `radius_m`, or else what the excitation gives. A recorded `line`
+    gives the signal its shape without gas.
     """
 
     name: str
@@ -33,6 +35,7 @@ class VirtualIon:
     amplitude_v: float = 20.0
     duration_s: float = 450e-6
     radius_m: float | None = None
+    line: RecordedLine | None = None
 
     @property
     def isotopes(self) -> tuple[tuple[float, float], ...]:

@@ -25,6 +25,20 @@ class Imperfections:
     drift_hz_per_s: float = 0.0
     # Higher-order fields: the frequency on the first orbit, less that on the axis.
     orbit_shift_hz: float = 0.0
+    # The ions drift out of step, and their signal falls as exp(-(t / dephasing_s)²).
+    dephasing_s: float = math.inf
+    # As where they push each other apart: twice the ions then dephase twice as fast.
+    dephasing_follows_load: bool = False
+    # The usual number of ions lowers the frequency by this much, until they are lost.
+    space_charge_hz: float = 0.0
+    # An orbit off the axis makes the signal swell and shrink: by what share, and how often in Hz.
+    magnetron: tuple[float, float] = (0.0, 0.0)
+    # The ions wait this long in the gas before the record, so that fewer start at high pressure.
+    waiting_s: float = 0.0
+    # The share of the collisions that leave the ion in its packet.
+    staying_share: float = 0.0
+    # From a record's start to its end, as a share of the pressure at its middle.
+    pressure_change: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +52,8 @@ class Packet:
     gas: VirtualGas
     density_m3: float
     flaws: Imperfections
+    # The ions in this shot, over their usual number.
+    load: float = 1.0
 
     @property
     def energy_ev(self) -> float:
@@ -63,7 +79,7 @@ class Packet:
     def loss_per_s(self) -> float:
         """An energetic collision throws the ion out of the packet."""
         thrown_out = self.collisions_per_s if self.ion.model == "energetic" else 0.0
-        return thrown_out + self.flaws.other_loss_per_s
+        return thrown_out * (1 - self.flaws.staying_share) + self.flaws.other_loss_per_s
 
     @property
     def braking_per_s(self) -> float:
@@ -73,24 +89,36 @@ class Packet:
         return self.collisions_per_s * self.gas.mass_u / (self.mass_u + self.gas.mass_u)
 
     def envelope(
-        self, times_s: NDArray[np.float64], random: np.random.Generator
+        self, times_s: NDArray[np.float64], record_s: float, random: np.random.Generator
     ) -> NDArray[np.complex128]:
         """The image charge at evenly spaced times from 0, in ions, without the carrier."""
-        orbit = self._orbit(times_s)
-        size = self._survivors(times_s, random) * orbit * self.motion.coupling
-        detuning_hz = self.flaws.drift_hz_per_s * times_s
-        detuning_hz += self.flaws.orbit_shift_hz * (orbit**2 - 1)
+        flaws, orbit, left = self.flaws, self._orbit(times_s), self._left(times_s, record_s)
+        size = self._survivors(left, random) * orbit * self.motion.coupling * self._shape(times_s)
+        detuning_hz = flaws.drift_hz_per_s * times_s - flaws.space_charge_hz * self.load * left
+        detuning_hz += flaws.orbit_shift_hz * (orbit**2 - 1)
         turns = np.cumsum((detuning_hz[1:] + detuning_hz[:-1]) / 2 * np.diff(times_s))
         phase = 2 * np.pi * np.concatenate([[0.0], turns])
         envelope: NDArray[np.complex128] = size * abs(self.ion.charge) * np.exp(1j * phase)
         return envelope
 
+    def _left(self, times_s: NDArray[np.float64], record_s: float) -> NDArray[np.float64]:
+        """The chance that an ion is still in the packet."""
+        by_gas = self.loss_per_s - self.flaws.other_loss_per_s
+        uneven = self.flaws.pressure_change * times_s * (times_s / record_s - 1) / 2
+        return np.exp(-self.loss_per_s * times_s - by_gas * uneven)
+
+    def _shape(self, times_s: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """What the signal would do with no ion lost."""
+        flaws, (depth, wobble_hz) = self.flaws, self.flaws.magnetron
+        apart = times_s / flaws.dephasing_s * (self.load if flaws.dephasing_follows_load else 1)
+        shape = np.exp(-(apart**2)) * (1 + depth * np.cos(2 * np.pi * wobble_hz * times_s))
+        return np.asarray(shape * (self.ion.line.at(times_s) if self.ion.line else 1), complex)
+
     def _survivors(
-        self, times_s: NDArray[np.float64], random: np.random.Generator
+        self, left: NDArray[np.float64], random: np.random.Generator
     ) -> NDArray[np.int64]:
-        """Each ion that is left runs the same risk in each step, whatever befell the others."""
-        risk = -math.expm1(-self.loss_per_s * times_s[1])
-        lost_in_step = risk * (1 - risk) ** np.arange(len(times_s))
+        """Each ion runs its own risk, whatever befell the others."""
+        lost_in_step = -np.diff(left, append=0.0)
         # The last entry takes the ions that outlive the record.
         lost = random.multinomial(self.count, lost_in_step)
         return self.count - (np.cumsum(lost) - lost)

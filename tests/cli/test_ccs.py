@@ -98,7 +98,7 @@ def test_transients_give_the_virtual_instruments_truth(crafti):
     np.save("run/empty.npy", np.random.default_rng(0).normal(size=1 << 16))
     write_table("run/t.csv", "file,density_cm3", [*rows, ("empty.npy", 1e10)])
     (row,) = crafti.rows("ccs run/t.csv --rate 1e6")
-    assert (row["shots"], row["flags"]) == (18, [])
+    assert (row["shots"], row["left_out"], row["flags"]) == (18, 1, ["shots_left_out"])
     assert abs(row["ccs_a2"] - 235) < 3 * row["ccs_sd_a2"] < 2.35
     assert "line 8 (empty.npy) was left out: no_signal" in crafti.err
 

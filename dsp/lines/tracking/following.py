@@ -13,12 +13,16 @@ from ..fitting.verdict import DETECTED, Reading, absent, line_of
 from ..reducing.record import Record
 from ..results import Line, LineFlag
 from .averaging import Batch
+from .outlining import outline_of
 from .settling import grid_for, in_place
 from .tracker import Track
 
 
 class Follower:
-    def __init__(self, track: Track, max_shots: int, wanted_precision: float) -> None:
+    def __init__(
+        self, track: Track, max_shots: int, wanted_precision: float, outlines: bool
+    ) -> None:
+        self._outlines = outlines
         self.track, self._name = track, track.target.name
         self._max_shots, self._wanted_precision = max_shots, wanted_precision
         self._batch: Batch | None = None
@@ -46,7 +50,7 @@ class Follower:
         clipped = is_clipped(record, reading)
         line = line_of(reading, self._name, clipped=clipped, shots=shots)
         if self._finished(line):
-            return line
+            return self._outlined(line, reading, record)
         self._batch = Batch()
         self._batch.add(reading.fit, reading.own[0], shots)
         self._batch.clipped = clipped
@@ -81,7 +85,12 @@ class Follower:
         plain = Model(fit.grid, [seed], None).fit(fit.band)
         reading = read_ion(plain, seed.frequency_hz, self.track.target, last.evidence)
         self._carry_on(reading, record, still_weak=batch.shots > 1)
-        return line_of(reading, self._name, clipped=batch.clipped, shots=batch.shots)
+        line = line_of(reading, self._name, clipped=batch.clipped, shots=batch.shots)
+        return self._outlined(line, reading, record if batch.shots == 1 else None)
+
+    def _outlined(self, line: Line, reading: Reading, record: Record | None) -> Line:
+        wanted = self._outlines and line.decay_per_s is not None
+        return replace(line, outline=outline_of(reading, record)) if wanted else line
 
     def _carry_on(self, reading: Reading, record: Record, *, still_weak: bool) -> None:
         """Start the next average from this one's model, as its first shot may show nothing."""
