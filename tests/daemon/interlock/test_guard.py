@@ -108,3 +108,18 @@ async def test_a_frozen_guard_is_killed_and_an_order_to_close_does_not_go_with_i
         assert (rig.valve.closed, guard.state.trip.cause) == (True, "guard_lost")
         with pytest.raises(ProcessLookupError):
             os.kill(frozen, 0)
+
+
+async def test_a_log_can_guard_the_valve(rig):
+    def write(torr):
+        with log.open("a") as file:
+            print(torr, file=file)
+
+    (log := rig.folder / "vacuum.log").touch()
+    wired = f'kind = "gp358"\nport = "{rig.gauge_server.url}"'
+    text = rig.config_path.read_text().replace(wired, 'kind = "logfile"\npath = "vacuum.log"')
+    rig.config_path.write_text(text)
+    with claimed(rig.config) as claim:
+        await eventually(lambda: write(1e-9) or claim.guard.state.refusal is None)
+        trip = await eventually(lambda: write(3e-6) or claim.guard.state.trip)
+    assert trip.cause == "over_pressure"
