@@ -94,6 +94,11 @@ class GaugeConfig(TextKeys, SerialTable):
             return None
         return self.stale_after or max(_USUAL_STALE_AFTER_S, 3 * self.interval)
 
+    @property
+    def pace_s(self) -> float:
+        """Readings more than three times this far apart leave a gap."""
+        return self.stale_after_s / 3 if self.stale_after_s else self.interval
+
     def corrected(self, indicated_pa: float, gas: Gas, calibrated_gas: str = "N2") -> float:
         """The true pressure in the cell, in Pa: for the gas, and for where the gauge sits."""
         gas = replace(gas, gauge_sensitivity=self.sensitivity or gas.gauge_sensitivity)

@@ -35,5 +35,6 @@ class PressureReading:
             "pressure_pa": self.pressure_pa,
             "density_m3": self.density_m3,
             "indicated_pa": self.indicated_pa,
+            "resolution_pa": self.resolution_pa,
             "flags": list(self.flags),
         }
