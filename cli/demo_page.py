@@ -71,13 +71,25 @@ class Page:
             raise CraftiError(f"the dashboard ended with status {status}")
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)
+def _take_lifeline() -> int:
+    """Move the parent's pipe off the standard input.
+
+    On Windows each library that loads looks at that input, and would wait for a read under way.
+    """
+    lifeline = os.dup(0)
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return lifeline
+
+
+def _end_with_parent(lifeline: int) -> None:
+    os.read(lifeline, 1)
     os._exit(0)
 
 
 def _serve(config: str) -> None:
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    lifeline = _take_lifeline()
+    threading.Thread(target=_end_with_parent, args=[lifeline], daemon=True).start()
     from ..config import load_config
     from ..dashboard import serve
 
@@ -85,7 +97,7 @@ def _serve(config: str) -> None:
     try:
         serve(load_config(config))
     except KeyboardInterrupt:  # on Windows, Ctrl-C reaches every process of the console
-        _end_with_parent()
+        _end_with_parent(lifeline)
     except CraftiError as error:
         sys.exit(f"crafti: {error}")
 

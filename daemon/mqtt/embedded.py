@@ -16,6 +16,7 @@ from typing import Self
 from ...config.mqtt import MqttConfig
 from ...config.text_gauge import BROKER_PORT_FILE
 from ...dsp import CraftiError
+from ..process.children import own_python
 
 log = logging.getLogger(__name__)
 
@@ -71,10 +72,14 @@ class EmbeddedBroker:
         await asyncio.wait([self._watching])
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
-        command = [sys.executable, "-P", str(_PROGRAM)]
+        python, environment = own_python()
+        command = [python, "-P", str(_PROGRAM)]
         if sys.platform == "win32":
             process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, creationflags=subprocess.CREATE_NEW_PROCESS_GROUP
+                command,
+                stdin=subprocess.PIPE,
+                env=environment,
+                creationflags=subprocess.CREATE_NEW_PROCESS_GROUP,
             )
             handle = self._listener.share(process.pid).hex()
         else:
