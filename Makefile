@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := analysis cli config daemon dashboard dsp firmware_interfaces
 
-.PHONY: demo test lint format
+.PHONY: demo test test-systemd test-windows lint format
 
 demo: .venv/run-ready
 	$(BIN)/crafti demo $(ARGS)
@@ -11,6 +11,15 @@ test: .venv/dev-ready
 	@sh tests/install-system-packages.sh
 	$(BIN)/python -m tests.support.compile_kernels
 	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+
+# These two build another system under build/, and take too long for CI.
+test-systemd: .venv/dev-ready
+	PYTHON=$(BIN)/python sh tests/deploy/systemd/build-image.sh build/systemd
+	$(BIN)/pytest -x -v tests/deploy/systemd/checks.py $(ARGS)
+
+test-windows: .venv/dev-ready
+	PYTHON=$(BIN)/python sh tests/deploy/windows/prepare.sh build/windows
+	$(BIN)/pytest -v tests/deploy/windows/checks.py $(ARGS)
 
 lint: .venv/dev-ready build/tree
 	$(BIN)/ruff check .

@@ -72,9 +72,16 @@ install_program() {
     environment=$prefix/opt/crafti
     program=$environment/bin/crafti
     [ -x "$environment/bin/pip" ] || "$python" -m venv "$environment"
-    "$environment/bin/pip" install --quiet --upgrade "$source"
+    scratch=$(mktemp -d)
+    trap 'rm -rf "$scratch"' EXIT
+    # A build inside the checkout would leave root's files there, and pack an earlier build's too.
+    printf '[build]\nbuild_base = %s\n[egg_info]\negg_base = %s\n' "$scratch/build" "$scratch" \
+        >"$scratch/setup.cfg"
+    DIST_EXTRA_CONFIG=$scratch/setup.cfg \
+        "$environment/bin/pip" wheel --quiet --no-deps --wheel-dir "$scratch" "$source"
+    "$environment/bin/pip" install --quiet --upgrade "$scratch"/*.whl
     # pip skips a wheel whose version is already there, even if its code differs.
-    "$environment/bin/pip" install --quiet --force-reinstall --no-deps "$source"
+    "$environment/bin/pip" install --quiet --force-reinstall --no-deps "$scratch"/*.whl
     "$program" --version
 }
 
@@ -92,6 +99,16 @@ put() {
 
 put_once() {
     if [ -e "$prefix$2" ]; then echo "kept  $prefix$2"; else put "$@"; fi
+}
+
+# systemd would make these at the first start, but `crafti check` comes before it.
+make_data_folders() {
+    mkdir -p "$prefix/var/lib"
+    for folder in "$prefix/var/lib/crafti" "$prefix/var/lib/crafti-bridge"; do
+        [ ! -e "$folder" ] || continue
+        mkdir -m 750 "$folder"
+        [ -n "$prefix" ] || chown crafti:crafti "$folder"
+    done
 }
 
 install_files() {
@@ -114,6 +131,7 @@ check
 umask 022
 [ -n "$prefix" ] || add_user
 [ -n "$program" ] || install_program
+make_data_folders
 install_files
 if [ -z "$prefix" ] && [ -d /run/systemd/system ]; then
     systemctl daemon-reload

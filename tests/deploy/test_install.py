@@ -58,6 +58,12 @@ def test_the_valve_is_closed_after_every_end_of_the_daemon(prefix):
     assert f"\nExecStopPost={CRAFTI} valve close {prefix}/etc/crafti/crafti.toml\n" in unit
 
 
+def test_the_data_folders_are_there_before_the_first_start(prefix):
+    install(prefix)
+    modes = {path.name: path.stat().st_mode & 0o777 for path in (prefix / "var/lib").iterdir()}
+    assert modes == {"crafti": 0o750, "crafti-bridge": 0o750}
+
+
 def test_running_it_again_restores_the_units_and_keeps_the_configs(prefix):
     install(prefix)
     bridge = prefix / "etc/crafti/bridge.toml"
