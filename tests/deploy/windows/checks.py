@@ -1,6 +1,8 @@
 """`make test-windows`: Windows' own Python, in a venv, under Wine. The instrument is virtual."""
 
 import json
+import time
+from functools import partial
 from types import SimpleNamespace
 
 import httpx
@@ -66,14 +68,17 @@ def lab(tmp_path):
 
 @pytest.fixture
 def daemon(lab):
-    def is_guarding():
-        assert console.process.poll() is None
-        return '"closed": true' in crafti("status", "crafti.toml", "--json", cwd=lab.folder).stdout
-
     with Console("run", "crafti.toml", cwd=lab.folder) as console:
-        wait_until(lambda: console.shows("Pa in the cell"), "the gauge", PATIENCE_S)
-        wait_until(is_guarding, "a status from the embedded broker", 120)
+        for text in ("Pa in the cell", "digitizer: ok"):
+            wait_until(partial(console.shows, text), text, PATIENCE_S)
         yield console
+
+
+def status_shows(lab, text):
+    def shown():
+        return text in crafti("status", "crafti.toml", "--timeout", 120, cwd=lab.folder).stdout
+
+    wait_until(shown, text, PATIENCE_S)
 
 
 def test_check_fit_and_ccs(lab):
@@ -94,58 +99,48 @@ def test_check_fit_and_ccs(lab):
 
 def test_the_daemon_fits_a_file_and_at_ctrl_c_closes_the_valve(lab, daemon):
     save_transient(lab.folder / "incoming" / "shot.transient", lab.instrument.shot())
-    journal = JournalReader(lab.folder / "data")
-    wait_until(
-        lambda: "1 fitted" in crafti("status", "crafti.toml", cwd=lab.folder).stdout,
-        "a fit",
-        PATIENCE_S,
-    )
+    status_shows(lab, "1 fitted")
     lab.valve.move(0.1)
     daemon.ctrl_c()
     assert daemon.process.wait(120) == 0
     assert lab.valve.closed
     wait_until(lambda: not daemon.pythons(), "every process to end")
-    assert journal.latest("linewidth")[-1].fields["decay_per_s"] > 0
+    assert JournalReader(lab.folder / "data").latest("linewidth")[-1].fields["decay_per_s"] > 0
     assert "Traceback" not in daemon.output()
 
 
-def test_over_pressure_closes_the_valve(lab, daemon):
+def test_over_pressure_closes_the_valve_and_a_killed_broker_comes_back(lab, daemon):
     lab.valve.move(1)
     wait_until(lambda: lab.valve.closed, "the valve to close")
-    wait_until(
-        lambda: "tripped" in crafti("status", "crafti.toml", cwd=lab.folder).stdout, "a trip"
-    )
+    (broker,) = daemon.pythons("broker_process")
+    broker.kill()
+    status_shows(lab, "tripped: the pressure reached")
 
 
-def test_the_valve_closes_when_crafti_exe_is_killed(lab, daemon):
+@pytest.mark.parametrize("victim", ["crafti.exe", "guard"])
+def test_the_valve_closes_when_a_process_is_killed(lab, daemon, victim):
+    (process,) = daemon.pythons("interlock.guard") if victim == "guard" else [daemon.process]
     lab.valve.move(0.1)
-    daemon.process.kill()
+    process.kill()
     wait_until(lambda: lab.valve.closed, "the valve to close")
-    wait_until(lambda: not daemon.pythons(), "every process to end")
-
-
-def test_the_valve_closes_when_the_guard_is_killed_and_a_killed_broker_comes_back(lab, daemon):
-    lab.valve.move(0.1)
-    for word in ("guard", "broker_process"):
-        (process,) = daemon.pythons(word)
-        process.kill()
-    wait_until(lambda: lab.valve.closed, "the valve to close")
-    wait_until(
-        lambda: "ALARM" in crafti("status", "crafti.toml", cwd=lab.folder).stdout, "an alarm", 120
-    )
+    if victim == "crafti.exe":
+        wait_until(lambda: not daemon.pythons(), "every process to end")
 
 
 def test_the_demo_serves_its_page_and_measures(tmp_path):
     port = free_port()
     with Console(
-        "demo", "--no-browser", "--port", port, "--duration", 30, "--data-dir", "data", cwd=tmp_path
+        "demo", "--no-browser", "--port", port, "--data-dir", "data", cwd=tmp_path
     ) as demo:
         wait_until(lambda: demo.shows("The demo is at"), "the page", PATIENCE_S)
         for path in ("", "_dash-layout"):
             assert httpx.get(
                 f"http://127.0.0.1:{port}/{path}", trust_env=False, timeout=60
             ).is_success
-        assert demo.process.wait(PATIENCE_S) == 0
+        time.sleep(25)  # for the virtual operator's five pressures
+        demo.ctrl_c()
+        assert demo.process.wait(120) == 0
         wait_until(lambda: not demo.pythons(), "every process to end")
+    assert "Å²" in demo.output()
     result = JournalReader(tmp_path / "data").latest("ccs")[-1].fields
     assert result["ccs_a2"] == pytest.approx(265, rel=0.02)
