@@ -12,6 +12,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from ....firmware_interfaces.devices import LinkError
+from ...process.children import own_python
 from .channel import Call, Channel, Farewell, Reply, Report, Setup
 
 _TICK_S = 0.1
@@ -26,12 +27,10 @@ class GuardLostError(LinkError):
 
 def _spawn() -> subprocess.Popen[bytes]:
     """Out of reach of the daemon's terminal and process group, and with the same plug-ins."""
-    paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
-    python, environment = sys.executable, {**os.environ, "PYTHONPATH": paths}
+    # Not through a venv's launcher, whose own end at log-off would kill the guard.
+    python, environment = own_python()
+    environment["PYTHONPATH"] = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
     if sys.platform == "win32":
-        # A venv's python.exe is a launcher, whose own end at log-off would kill the guard.
-        if (real := getattr(sys, "_base_executable", python)) != python:
-            python, environment["__PYVENV_LAUNCHER__"] = real, python
         flags = subprocess.CREATE_NO_WINDOW | subprocess.ABOVE_NORMAL_PRIORITY_CLASS
     else:
         flags = 0
