@@ -1,6 +1,5 @@
 """Measure many files on every core, and give the results in the order of the files."""
 
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,12 +11,16 @@ from queue import SimpleQueue
 from typing import Any
 
 from ...dsp import InputError
+from ...dsp.lines.finding.spectrum.whole import cores
 from ...firmware_interfaces.files import ReadOptions, read_transients
 from ...firmware_interfaces.files.formats.saved import SUFFIX as SAVED_SUFFIX
+from ...firmware_interfaces.transients import Transient
 from .measurer import Measurer
 
 # Each holds a whole record and its spectrum, so memory limits them before cores do.
 _MOST_THREADS = 8
+
+Worker = Callable[[Transient], Sequence[dict[str, Any]]]
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,23 @@ def measure_files(
     paths: Sequence[Path], options: ReadOptions, new_measurer: Callable[[], Measurer]
 ) -> Iterator[Outcome]:
     """An outcome for each record. Each file, or saved run, gets a measurer of its own."""
-    jobs = [_outcomes(group, options, new_measurer) for group in _groups(paths)]
-    threads = min(len(jobs), _cores(), _MOST_THREADS)
+
+    def new_worker() -> Worker:
+        measurer = new_measurer()
+        return lambda transient: [measurement.row for measurement in measurer.measure(transient)]
+
+    return work_through(paths, options, new_worker)
+
+
+def work_through(
+    paths: Sequence[Path], options: ReadOptions, new_worker: Callable[[], Worker]
+) -> Iterator[Outcome]:
+    """`measure_files` for any function from a transient to its rows."""
+    jobs = [_outcomes(group, options, new_worker) for group in _groups(paths)]
+    threads = min(len(jobs), cores(), _MOST_THREADS)
     if threads > 1:
         return _side_by_side(jobs, threads)
     return (outcome for job in jobs for outcome in job)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _groups(paths: Iterable[Path]) -> Iterator[list[Path]]:
@@ -53,9 +64,9 @@ def _groups(paths: Iterable[Path]) -> Iterator[list[Path]]:
 
 
 def _outcomes(
-    paths: list[Path], options: ReadOptions, new_measurer: Callable[[], Measurer]
+    paths: list[Path], options: ReadOptions, new_worker: Callable[[], Worker]
 ) -> Iterator[Outcome]:
-    measurer = new_measurer()
+    rows_of = new_worker()
     for path in paths:
         try:
             records = read_transients(path, options)
@@ -65,7 +76,7 @@ def _outcomes(
         for record in range(len(records)):
             try:
                 transient = records[record]
-                rows = [measurement.row for measurement in measurer.measure(transient)]
+                rows = rows_of(transient)
             except InputError as error:
                 yield Outcome(error=error)
             else:

@@ -6,8 +6,19 @@ from .results import Band, Isotope, Line, LineFlag, Target
 
 if TYPE_CHECKING:
     from .estimator import LineEstimator, fit_transient
+    from .finding.ions import Cluster, isotope_clusters
 
-__all__ = ["Band", "Isotope", "Line", "LineEstimator", "LineFlag", "Target", "fit_transient"]
+__all__ = [
+    "Band",
+    "Cluster",
+    "Isotope",
+    "Line",
+    "LineEstimator",
+    "LineFlag",
+    "Target",
+    "fit_transient",
+    "isotope_clusters",
+]
 
 
 def __getattr__(name: str) -> Any:
@@ -15,5 +26,6 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from . import estimator
+    from .finding import ions
 
-    return getattr(estimator, name)
+    return getattr(ions if name in ions.__all__ else estimator, name)

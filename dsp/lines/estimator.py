@@ -15,7 +15,7 @@ from .finding.peaks import Survey
 from .fitting.verdict import absent
 from .reducing.record import HEAD_LENGTH, Record, as_samples
 from .results import Line, LineFlag, Target
-from .tracking.census import Census
+from .tracking.census import every_line
 from .tracking.following import Follower
 from .tracking.tracker import Track
 
@@ -59,7 +59,6 @@ class LineEstimator:
         self._record = Record()
         self._followers: dict[int, Follower] = {}
         self._survey: Survey | None = None
-        self._census: Census | None = None
         self._open = False
         self._head_sum: Reals | None = None
         self._heads = 0
@@ -77,12 +76,12 @@ class LineEstimator:
         """Start a transient of `length` samples, abandoning an unfinished one."""
         record = self._record
         same_shape = (sample_rate_hz, length) == (record.rate_hz, record.length)
-        keep = length if self._method == "lorentzian" else HEAD_LENGTH
+        keep = HEAD_LENGTH if self.targets and self._method != "lorentzian" else length
         record.begin(sample_rate_hz, length, clip_limits, keep)
         if not same_shape:
             self._followers = self._new_followers(sample_rate_hz)
             self._heads = 0
-        self._survey = self._census = None
+        self._survey = None
         self._open = True
         for follower in self._followers.values():
             follower.track.begin(record)
@@ -98,16 +97,13 @@ class LineEstimator:
         if not self._open or record.received < record.length:
             raise InputError(f"the transient ended at sample {record.received} of {record.length}")
         self._open = False
-        if self.targets:
-            lines = self._follow()
-        else:
-            lines = (self._census or Census(record, self._surveyed())).lines()
+        lines = self._follow() if self.targets else every_line(record)
         if self._method == "lorentzian":
             from .fitting.lorentzian import lorentzian_widths
 
             lines = lorentzian_widths(lines, record.head, record.rate_hz)
         record.release()
-        self._survey = self._census = None
+        self._survey = None
         return lines
 
     def forget_shots(self) -> None:
@@ -144,11 +140,9 @@ class LineEstimator:
                 track.take(record.head, 0)
         if len(rest):
             for piece, offset in record.whole_blocks(rest):
-                _reduce([self._census] if self._census else tracks, piece, offset)
+                _reduce(tracks, piece, offset)
 
     def _find_before_the_rest_passes(self, tracks: Sequence[Track]) -> None:
-        if not self.targets:
-            self._census = Census(self._record, self._surveyed())
         for track in tracks:
             if track.reading is None:
                 track.find(self._record, self._surveyed())
@@ -186,7 +180,7 @@ class LineEstimator:
         self._heads %= self._max_shots
 
 
-def _reduce(bands: Sequence[Track | Census], samples: Samples, offset: int) -> None:
+def _reduce(bands: Sequence[Track], samples: Samples, offset: int) -> None:
     threads = min(len(bands), os.cpu_count() or 1, len(bands) * len(samples) // _SAMPLES_A_THREAD)
     if threads < 2:
         for band in bands:
@@ -211,7 +205,10 @@ def fit_transient(
     clip_limits: Limits = None,
     method: Method = "time_domain",
 ) -> list[Line]:
-    """Measure one transient: a Line for each target, or with no targets every line found."""
+    """Measure one transient: a Line for each target, or with no targets every line found.
+
+    Those come in order of frequency, and a record with none gives one that says so.
+    """
     return LineEstimator(targets, method=method, outlines=True).fit(
         samples, sample_rate_hz, clip_limits
     )

@@ -23,6 +23,9 @@ class LineFlag(StrEnum):
     CROWDED = "crowded"
     ABOVE_NYQUIST = "above_nyquist"
     SHORT_RECORD = "short_record"
+    HARMONIC = "harmonic"
+    SIDEBAND = "sideband"
+    SEARCH_CUT_SHORT = "search_cut_short"
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from crafti.dsp.lines import fit_transient
+from crafti.dsp.lines import Target, fit_transient
 
 from .ringing import RATE, ringing
 
 if __name__ == "__main__":
     samples = ringing((154_700, 100, 30), noise=3) + 64
     for dtype in ("i1", "u1", "i2", "u2", "i4", "u4", "i8", "f4", "f8"):
-        fit_transient(samples.astype(np.dtype(dtype)), RATE)
+        fit_transient(samples.astype(np.dtype(dtype)), RATE, [Target(154_700)])
+    fit_transient(ringing((154_700, 40, 1000), (98_000, 0, 100), drift=400), RATE)

@@ -1,95 +1,214 @@
 """Every line of a record, when no target is named."""
 
+import math
+from functools import cache, cached_property
+from typing import Any
+
 import numpy as np
-from numpy.typing import NDArray
+import scipy.fft
 
-from ...arrays import Samples
-from ..finding.peaks import Survey
+from ...arrays import NOT_FINITE, Indices, Reals
+from ...errors import InputError
+from ..finding.onset import first_loud_sample, is_quiet
+from ..finding.peaks import Peak
+from ..finding.spectrum import echoes
+from ..finding.spectrum.groups import Mask
+from ..finding.spectrum.rows import Rows, in_order, nearest, positions, widths
+from ..finding.spectrum.whole import Spectrum, spectrum_of
+from ..fitting import verdict
 from ..fitting.clipping import is_clipped
-from ..fitting.model import Tone
-from ..fitting.verdict import DETECTED, Reading, absent, line_of
-from ..reducing.record import Record
-from ..results import Line
-from .settling import settle, settle_on
+from ..fitting.model import Model, Tone
+from ..fitting.search import SIGNIFICANT
+from ..fitting.verdict import DETECTED, Reading, absent
+from ..reducing.grid import SHORTEST_BAND
+from ..reducing.record import SHORTEST_RECORD, Record, as_samples
+from ..reducing.reduction import Mixer
+from ..results import Band, Line, LineFlag
+from .settling import _onset, grid_for
 
-_DYNAMIC_RANGE = 1000
-_MOST_BANDS = 64
-# Lines further out, as a share of the band's width, get a band of their own.
-_CORE = 0.3
-
-
-class Census:
-    """Bands laid over a record's peaks, from the tallest down."""
-
-    def __init__(self, record: Record, survey: Survey) -> None:
-        self._record = record
-        peaks = survey.peaks(0, record.rate_hz / 2)
-        self._peaks = [peak for peak in peaks if peak.height * _DYNAMIC_RANGE > peaks[0].height]
-        self._bands: list[Reading] = []
-        self._frequencies = np.array([peak.frequency_hz for peak in self._peaks])
-        self._widths = np.array([peak.width_hz for peak in self._peaks])
-        waiting = np.ones(len(self._peaks), bool)
-        for _ in range(_MOST_BANDS):
-            if not waiting.any():
-                break
-            tallest = int(waiting.argmax())
-            lead, waiting[tallest] = self._peaks[tallest], False
-            if reading := settle_on(lead, peaks, record, survey.idle_mixer()):
-                self._bands.append(reading)
-                for tone in _usable(reading):
-                    waiting &= ~self._peaks_within(0.0, reading.fit.frequencies[tone])
-        if record.length > record.head_length:
-            for reading in self._bands:
-                reading.fit.grid.mixer.reserve(record.length)
-            self.take(record.head, 0)
-
-    def take(self, samples: Samples, offset: int) -> None:
-        for reading in self._bands:
-            if reading.fit.grid.to_the_end:
-                reading.fit.grid.mixer.take(samples, offset, self._record.length)
-
-    def lines(self) -> list[Line]:
-        """In order of frequency. A record with none gives one that says so."""
-        found: list[tuple[float, Line]] = []
-        for band in map(self._whole, self._bands):
-            clipped, known = is_clipped(self._record, band), [f for f, _ in found]
-            for tone in _usable(band):
-                frequency, width = band.fit.frequencies[tone], band.fit.width_hz(tone)
-                # Without a peak in the spectrum, a tone is an alias from outside the band.
-                real = self._peaks_within(3 * width, frequency).any()
-                mirrored = not 0 < frequency < self._record.rate_hz / 2
-                if (
-                    real
-                    and not mirrored
-                    and all(abs(frequency - other) > width / 2 for other in known)
-                ):
-                    line = line_of(Reading(band.fit, (tone,)), None, clipped=clipped)
-                    found.append((frequency, line))
-        return [line for _, line in sorted(found, key=lambda pair: pair[0])] or [absent(None)]
-
-    def _peaks_within(self, distance_hz: float, frequency_hz: float) -> NDArray[np.bool_]:
-        return np.asarray(np.abs(self._frequencies - frequency_hz) < distance_hz + self._widths)
-
-    def _whole(self, band: Reading) -> Reading:
-        """A band fitted on the head alone, fitted again on all of a longer record."""
-        fit, record = band.fit, self._record
-        if record.length == record.head_length or not fit.grid.to_the_end:
-            return band
-        tones = [Tone(tone.frequency_hz, tone.decay_per_s) for tone in fit.tones()]
-        tones.insert(0, tones.pop(band.own[0]))
-        return settle(record, tones, fit.grid.mixer, spread=1 / (3 * fit.grid.step_s)) or band
+_FLAGS = (
+    LineFlag.WEAK,
+    LineFlag.CLIPPED,
+    LineFlag.NOT_DECAYING,
+    LineFlag.NOT_EXPONENTIAL,
+    LineFlag.DRIFTING,
+    LineFlag.CROWDED,
+    LineFlag.HARMONIC,
+    LineFlag.SIDEBAND,
+    LineFlag.SEARCH_CUT_SHORT,
+)
+_MOST_NEIGHBOURS = 12
+_LEAST_EVIDENCE = 4.0
 
 
-def _usable(band: Reading) -> list[int]:
-    """The tones that would gain nothing from a band of their own."""
-    fit, grid = band.fit, band.fit.grid
+def every_line(record: Record) -> list[Line]:
+    """In order of frequency. A record with none gives one that says so."""
+    if (
+        record.head.dtype.kind == "f"
+        and not np.isfinite([record.head.min(), record.head.max()]).all()
+    ):
+        raise InputError(NOT_FINITE)
+    start = record.first_live_sample()
+    if record.length - start < SHORTEST_RECORD:
+        return [absent(None)]
+    start += first_loud_sample(record.head[start:])
+    return _from(record, start, again=True) or [absent(None)]
+
+
+def _from(record: Record, start: int, *, again: bool) -> list[Line]:
+    """A line too weak to show its late onset in the samples may show it in its band."""
+    spectrum = spectrum_of(record.head[start:], record.rate_hz)
+    if not (shown := _shown(spectrum.rows)).any():
+        return []
+    tallest = _tone(spectrum, int(np.argmax(spectrum.rows["snr"] * shown)))
+    idle = Mixer(0.0, 1.0, 2, float(record.head[start]))
+    if again and is_quiet(record.head[start:], record.length // 100 + 1):
+        late = _onset(Peak(tallest.frequency_hz, 0, 0, 0), record, idle)
+        if start + record.length // 50 < late < record.length - SHORTEST_RECORD:
+            return _from(record, late, again=False)
+    reading = _reading(record, [tallest], start, idle)
+    return _lines(spectrum, start, clipped=bool(reading and is_clipped(record, reading)))
+
+
+def _shown(rows: Rows) -> Mask:
+    return np.asarray((rows["snr"] >= DETECTED) & (rows["evidence"] > _LEAST_EVIDENCE))
+
+
+def _tone(spectrum: Spectrum, number: int) -> Tone:
+    decay = spectrum.rows["best"].real.item(number) / spectrum.duration_s
+    return Tone(spectrum.frequencies_hz.item(number), decay)
+
+
+def _reading(record: Record, tones: list[Tone], start: int, mixer: Mixer) -> Reading | None:
+    grid = grid_for(record, tones[0], 0.0, start, mixer)
+    if grid.size < SHORTEST_BAND:
+        return None
+    return Reading(Model(grid, tones, None).fit(grid.samples()), (0,))
+
+
+def _lines(spectrum: Spectrum, start: int, *, clipped: bool) -> list[Line]:
+    rows, duration_s = spectrum.rows, spectrum.duration_s
+    shown = np.flatnonzero(_shown(rows))
+    raised = _doubts(spectrum, shown, clipped=clipped)
+    codes = sum(mask.astype(int) << bit for bit, mask in enumerate(raised))
+    sds, drifts = rows["sd"][shown] / duration_s, spectrum.drifts_hz_per_s[shown]
+    bands = _Bands(spectrum, start)
+    columns = (
+        shown,
+        spectrum.frequencies_hz[shown],
+        sds / (2 * math.pi),
+        rows["best"].real[shown] / duration_s,
+        sds,
+        np.where(np.isnan(drifts), np.array(None), drifts),
+        2 * spectrum.levels.unit * np.abs(rows["size"][shown]),
+        rows["snr"][shown],
+        np.asarray(codes),
+    )
     return [
-        tone
-        for tone, frequency in enumerate(fit.frequencies)
-        if tone in band.own
-        or (
-            fit.snrs[tone] >= DETECTED
-            and abs(frequency - grid.centre_hz) * grid.step_s < _CORE
-            and grid.suits(fit.decays[tone])
+        Line(None, f, f_sd, c, c_sd, drift, size, snr, 1, _flags(code), _LateBand(bands, number))
+        for number, f, f_sd, c, c_sd, drift, size, snr, code in zip(
+            *(column.tolist() for column in columns), strict=True
         )
     ]
+
+
+@cache
+def _flags(code: int) -> tuple[LineFlag, ...]:
+    return tuple(flag for bit, flag in enumerate(_FLAGS) if code >> bit & 1)
+
+
+def _doubts(spectrum: Spectrum, shown: Indices, *, clipped: bool) -> list[Mask]:
+    """Which lines have each of `_FLAGS`, by the limits that a tracked line has."""
+    rows, duration_s = spectrum.rows.take(shown), spectrum.duration_s
+    place, width = spectrum.frequencies_hz[shown] * duration_s, widths(rows)
+    decay, sd, snr = rows["best"].real, rows["sd"], rows["snr"]
+    seen_for = 1 / np.maximum(decay, 1)
+    decaying = (decay > 3 * sd) & (decay > verdict._LEAST_DECAY_TIMES)
+    bend = np.abs(rows["bend"].real)
+    bent = bend > SIGNIFICANT * rows["bend_sd"]
+    bent &= 2 * bend * seen_for > verdict._RATE_CHANGE * np.abs(decay)
+    bent |= rows["misfit"] > np.maximum(verdict._MISFIT, 1.5 * SIGNIFICANT / rows["evidence"])
+    sweep = 2 * np.abs(spectrum.drifts_hz_per_s[shown]) * duration_s**2 * seen_for
+    to_an_edge = np.minimum(place, spectrum.levels.length / 2 - place)
+    leeway = 3.5 * sd / (2 * math.pi) + 0.02 * width
+    untried = np.zeros(len(rows), bool)
+    untried[nearest(place, spectrum.frequencies_hz[spectrum.cut_short] * duration_s)] = True
+    crowded = _crowded(place, width, snr) | _beside(rows, spectrum.unexplained)
+    return [
+        (snr < verdict._STRONG)
+        | (rows["evidence"] < DETECTED)
+        | (decaying & (sd > verdict._WORST_PRECISION * decay)),
+        np.full(len(rows), clipped),
+        ~decaying,
+        bent,
+        sweep > verdict._DRIFT_IN_WIDTHS * np.abs(decay) / math.pi,
+        (to_an_edge < verdict._MIRROR_WIDTHS * width) | crowded,
+        echoes.harmonics(place, leeway, snr),
+        echoes.sidebands(place, leeway, snr),
+        untried,
+    ]
+
+
+def _crowded(place: Reals, width: Reals, snr: Reals) -> Mask:
+    crowded = np.zeros(len(place), bool)
+    for step in (1, 2):
+        gap = (place[step:] - place[:-step]) / verdict._NEIGHBOUR_WIDTHS
+        low, high = slice(None, -step), slice(step, None)
+        for own, other in ((low, high), (high, low)):
+            crowded[own] |= (gap < width[own]) & (snr[other] > verdict._NEIGHBOUR_SHARE * snr[own])
+    return crowded
+
+
+def _beside(rows: Rows, peaks: Rows) -> Mask:
+    """The lines that a peak which is not in the model could pull."""
+    if not len(peaks):
+        return np.zeros(len(rows), bool)
+    peaks = in_order(peaks)
+    around = nearest(positions(peaks), positions(rows))[:, None] + np.arange(-2, 3)
+    around = around.clip(0, len(peaks) - 1)
+    gaps = np.abs(positions(peaks)[around] - positions(rows)[:, None]) / widths(rows)[:, None]
+    pulls = peaks["snr"][around] / np.maximum(gaps, 1) ** 2
+    pulled = pulls.max(axis=1) > np.maximum(3, 0.01 * rows["snr"])
+    return np.asarray(pulled & ((rows["misfit"] < verdict._MISFIT) | (gaps.min(axis=1) > 2.5)))
+
+
+class _Bands:
+    """Reduces a line's band when it is asked for, from the spectrum: the samples may be gone."""
+
+    def __init__(self, spectrum: Spectrum, start: int) -> None:
+        self._spectrum, self._start = spectrum, start
+
+    @cached_property
+    def _record(self) -> Record:
+        levels, record = self._spectrum.levels, Record()
+        samples = np.zeros(self._start + levels.length, np.float32)
+        samples[self._start :] = scipy.fft.irfft(levels.level(0), levels.length)
+        record.begin(levels.length / self._spectrum.duration_s, len(samples), None, len(samples))
+        record.fill_head(as_samples(samples), borrowed=True)
+        return record
+
+    def band(self, number: int) -> Band:
+        spectrum, tone = self._spectrum, _tone(self._spectrum, number)
+        grid = grid_for(self._record, tone, 0.0, self._start, Mixer(0.0, 1.0, 2, 0.0))
+        inside = np.abs(spectrum.frequencies_hz - tone.frequency_hz) * grid.step_s < 0.45
+        inside[number] = False
+        others = np.flatnonzero(inside & _shown(spectrum.rows))
+        others = others[np.argsort(-spectrum.rows["snr"][others])][:_MOST_NEIGHBOURS]
+        tones = [tone, *(_tone(spectrum, other) for other in others[: grid.size // 12])]
+        drift = spectrum.drifts_hz_per_s.item(number)
+        fit = Model(grid, tones, None if math.isnan(drift) else drift).fit(grid.samples())
+        return verdict._band(Reading(fit, (0,)))
+
+
+class _LateBand(Band):
+    """A band costs a pass over the record, which few of a thousand lines are worth."""
+
+    def __init__(self, bands: _Bands, number: int) -> None:
+        object.__setattr__(self, "_source", (bands, number))
+
+    def __getattribute__(self, name: str) -> Any:
+        held = object.__getattribute__(self, "__dict__")
+        if name in Band.__dataclass_fields__ and name not in held:
+            bands, number = held["_source"]
+            held.update(vars(bands.band(number)))
+        return object.__getattribute__(self, name)

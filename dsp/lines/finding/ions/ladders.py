@@ -1,0 +1,142 @@
+"""Runs of lines that are one neutron apart at some charge, and how well each reads as one ion."""
+
+import heapq
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....arrays import Reals
+from .patterns import averagine
+
+HIGHEST_CHARGE = 60
+# Carbon's isotopes are 1.00335 Da apart; nitrogen, oxygen and sulphur pull a peptide's to 1.0025.
+_STEP_DA, _STEP_SD_DA = 1.0028, 0.0007
+_REACH_SDS = 4.0
+# A line's height may differ from the pattern's by this in its logarithm. An odd one costs no more
+# than the second figure: another ion's line may lie on it, or the ion may be no peptide.
+_HEIGHT_SD, _ODD_HEIGHT = 0.3, 3.5
+_MISSING = 3.0
+_SURELY_SEEN_SNR = 15.0
+# The logarithm of the odds, against lines that lie there by chance, that make a cluster.
+_CONVINCING = 2.0
+_NEIGHBOURS = 8
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """`members` are numbers of lines, and `rungs` their counts of extra neutrons."""
+
+    charge: int
+    members: tuple[int, ...]
+    rungs: tuple[int, ...]
+    score: float
+
+
+class Ladders:
+    """Lines in order of m/z, with the error and the width of each in m/z, and its `snr`."""
+
+    def __init__(self, mz: Reals, sds: Reals, widths: Reals, snrs: Reals) -> None:
+        self._arrays = mz, sds, widths
+        self._mz, self._sds, self._widths, self._snrs = (
+            a.tolist() for a in (mz, sds, widths, snrs)
+        )
+        numbers = np.arange(len(mz))
+        low, high = (numbers - _NEIGHBOURS).clip(0), (numbers + _NEIGHBOURS).clip(max=len(mz) - 1)
+        self._densities = ((high - low + 1) / (mz[high] - mz[low] + 1.0)).tolist()
+        self._taken = [False] * len(mz)
+
+    def best_first(self) -> Iterator[Ladder]:
+        """Each line goes to the most convincing ladder that wants it."""
+        queue = [(-self._read(*seed).score, *seed) for seed in self._seeds()]
+        heapq.heapify(queue)
+        while queue and -queue[0][0] > _CONVINCING:
+            promised, top, charge = heapq.heappop(queue)
+            if self._taken[top]:
+                continue
+            ladder = self._read(top, charge)
+            if ladder.score < -promised - 1e-9:
+                heapq.heappush(queue, (-ladder.score, top, charge))
+                continue
+            for member in ladder.members:
+                self._taken[member] = True
+            yield ladder
+
+    def _seeds(self) -> Iterator[tuple[int, int]]:
+        """Each line with each charge at which it has a smaller neighbour and no taller one."""
+        (mz, sds, widths), snrs = self._arrays, np.array(self._snrs)
+        middles = (mz[1:] + mz[:-1]) / 2
+        for charge in range(1, HIGHEST_CHARGE + 1):
+            wanted = mz + np.array([[-_STEP_DA], [_STEP_DA]]) / charge
+            other = np.searchsorted(middles, wanted)
+            spread = np.sqrt(sds**2 + sds[other] ** 2 + (_STEP_SD_DA / charge) ** 2)
+            there = (np.abs(mz[other] - wanted) < _REACH_SDS * spread) & (mz[other] != mz)
+            heights = np.where(there, snrs[other], 0).max(axis=0)
+            seeds = (heights > 0) & (heights < 1.5 * snrs) & (widths < _STEP_DA / charge)
+            yield from ((top, charge) for top in np.flatnonzero(seeds).tolist())
+
+    def _read(self, top: int, charge: int) -> Ladder:
+        """The best reading of a line as one of a pattern's tallest."""
+        pattern = averagine(self._mz[top] * charge)
+        tall = [rung for rung, height in enumerate(pattern) if height > 0.45]
+        reach = sum(height > 1e-3 for height in pattern) + 1
+        below, above = (self._run(top, charge, side, reach) for side in (-1, 1))
+        readings = []
+        for rung in tall:
+            score, members = 0.0, {rung: top}
+            scale = self._snrs[top] / pattern[rung]
+            for run, heights, side in (
+                (below, pattern[:rung][::-1], -1),
+                (above, pattern[rung + 1 :], 1),
+            ):
+                gain, count = self._side(top, run, [scale * height for height in heights])
+                score += gain
+                members |= {
+                    rung + side * (n + 1): step[0] for n, step in enumerate(run[:count]) if step
+                }
+            rungs = tuple(sorted(members))
+            score -= 0.5 * math.log(charge)
+            readings.append(Ladder(charge, tuple(map(members.__getitem__, rungs)), rungs, score))
+        best = max(readings, key=lambda ladder: ladder.score)
+        return best if len(best.members) > 1 else Ladder(charge, (top,), (0,), -math.inf)
+
+    def _run(self, top: int, charge: int, side: int, most: int) -> list[tuple[int, float] | None]:
+        """Step by step from a line: the free line there and the odds of its place, or None."""
+        run: list[tuple[int, float] | None] = []
+        last, steps = top, 1
+        while len(run) < most and steps <= 2:
+            wanted = self._mz[last] + side * steps * _STEP_DA / charge
+            found, at = None, bisect_left(self._mz, wanted)
+            for other in range(max(at - 1, 0), min(at + 1, len(self._mz))):
+                sd = math.hypot(self._sds[last], self._sds[other], steps * _STEP_SD_DA / charge)
+                off = (self._mz[other] - wanted) / sd
+                odds = -math.log(2.5 * sd * self._densities[other]) - 2.5 * math.log1p(off**2 / 4)
+                free = not self._taken[other] and (other - last) * side > 0
+                if free and abs(off) < 1.5 * _REACH_SDS and (not found or odds > found[1]):
+                    found = other, odds
+            run.append(found)
+            last, steps = (found[0], 1) if found else (last, steps + 1)
+        return run
+
+    def _side(
+        self, top: int, run: list[tuple[int, float] | None], expected: list[float]
+    ) -> tuple[float, int]:
+        """The best score of one side of a pattern, and how many of its steps that takes."""
+        seen = max(_SURELY_SEEN_SNR, 0.1 * self._snrs[top])
+        missing = [_MISSING * min(1.0, (snr / seen) ** 2) for snr in expected]
+        total, best = 0.0, (-sum(missing[:2]), 0)
+        for n, (step, snr) in enumerate(zip(run, expected, strict=False)):
+            if step is None:
+                total -= missing[n]
+                continue
+            height = self._snrs[step[0]]
+            # The pattern's far ends depend most on what the ion is made of.
+            sd = math.hypot(_HEIGHT_SD, 2 / height, 0.15 * math.log(self._snrs[top] / (snr + 1e-9)))
+            odd = (math.log(height / (snr + 1e-9)) / sd) ** 2 / 2
+            if odd > 3 * _ODD_HEIGHT and height > snr and n:
+                break
+            total += step[1] + 1 - min(odd, _ODD_HEIGHT + 0.2 * odd)
+            best = max(best, (total - sum(missing[n + 1 : n + 3]), n + 1))
+        return best

@@ -1,0 +1,1 @@
+"""Every line of a record, fitted on the complex bins of its FFT."""
