@@ -100,7 +100,9 @@ class Ladders:
             score -= 0.5 * math.log(charge)
             readings.append(Ladder(charge, tuple(map(members.__getitem__, rungs)), rungs, score))
         best = max(readings, key=lambda ladder: ladder.score)
-        return best if len(best.members) > 1 else Ladder(charge, (top,), (0,), -math.inf)
+        # Only two lines side by side show the spacing.
+        adjacent = any(rung + 1 in best.rungs for rung in best.rungs)
+        return best if adjacent else Ladder(charge, (top,), (0,), -math.inf)
 
     def _run(self, top: int, charge: int, side: int, most: int) -> list[tuple[int, float] | None]:
         """Step by step from a line: the free line there and the odds of its place, or None."""
