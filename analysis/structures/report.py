@@ -38,11 +38,11 @@ def verdict_section(judgement: Judgement, title: str = "Beside the measurement")
         }
         for number, (verdict, row) in enumerate(zip(verdicts, judgement.rows(), strict=True), 1)
     ]
-    flags = dict.fromkeys(flag for verdict in verdicts for flag in verdict.prediction.flags)
+    predictions = [verdict.prediction for verdict in verdicts]
     return Section(
         title,
         headline=judgement.headline,
-        warnings=[explain(flag) for flag in flags],
+        warnings=[f"{p.source}: {explain(flag)}" for p in predictions for flag in p.flags],
         text=judgement.words.removeprefix(f"{judgement.headline}. "),
         plots=[_beside(judgement)],
         tables=[Table(_VERDICT_COLUMNS, rows)],
@@ -91,7 +91,7 @@ def prediction_section(prediction: Prediction) -> Section:
     if several:
         text += (
             f" Its {prediction.conformers} distinct conformers spread by "
-            f"{prediction.conformer_sd_a2:.1f} Å²; {prediction.duplicates} were duplicates."
+            f"{prediction.conformer_sd_a2:.1f} Å²; {prediction.duplicates} more were duplicates."
         )
     notes = [f"{note[0].upper()}{note[1:]}." for note in prediction.notes]
     return Section(

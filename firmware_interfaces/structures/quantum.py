@@ -13,7 +13,7 @@ import numpy as np
 
 from ...dsp import InputError
 from ...dsp.structures import Structure
-from ..files.errors import parsing
+from ..files.errors import quoted
 from .contents import Conformers, Contents
 from .extra import library
 from .fields import Energy, element, number
@@ -93,9 +93,13 @@ def _contents(
 
 def read_other(text: str) -> Contents:
     cclib = library("cclib.io", "output that is not Gaussian's or ORCA's")
-    with parsing("output"):
+    try:
         parser = cclib.ccopen(io.StringIO(text), loglevel=logging.CRITICAL, logstream=io.StringIO())
         data = parser and parser.parse()
+    except Exception as error:  # cclib raises anything at all on a layout that it does not know
+        raise InputError(
+            f"cclib cannot read it ({quoted(str(error), 80)}): export the geometry as xyz"
+        ) from None
     if not hasattr(data, "atomcoords"):
         raise InputError("holds no geometry from Gaussian, ORCA or a program that cclib knows")
     mulliken = getattr(data, "atomcharges", {}).get("mulliken")

@@ -43,10 +43,9 @@ def generate_conformers(
     flags, notes = [], []
     if len(structures) < tries:
         notes.append(f"{tries - len(structures)} of {tries} tries gave no conformer")
-    skeleton = chem.RemoveHs(molecule)
-    if chem.CalcNumRotatableBonds(skeleton) > _MOST_ROTORS:
+    if chem.CalcNumRotatableBonds(chem.RemoveHs(molecule)) > _MOST_ROTORS:
         flags.append("rough_conformers")
-    if _mixes_stereoisomers(chem, skeleton):
+    if _mixes_stereoisomers(chem, molecule, structures):
         flags.append("mixed_stereoisomers")
     return Conformers(sorted(structures, key=lambda s: s.energy_j or 0), "MMFF94", flags, notes)
 
@@ -85,15 +84,14 @@ def _minima(chem: Any, molecule: Any, count: int, seed: int, threads: int) -> li
     ]
 
 
-def _mixes_stereoisomers(chem: Any, molecule: Any) -> bool:
-    """One open centre alone gives mirror images, which have one cross section."""
-    # A nitrogen inverts, so its two forms are conformers.
-    places = [
-        place
-        for place in chem.FindPotentialStereo(chem.Mol(molecule))
-        if str(place.type) != "Atom_Tetrahedral"
-        or molecule.GetAtomWithIdx(place.centeredOn).GetSymbol() != "N"
-    ]
-    open_ = [place for place in places if str(place.specified) != "Specified"]
-    centres = [place for place in places if str(place.type) == "Atom_Tetrahedral"]
-    return any(str(place.type) != "Atom_Tetrahedral" or len(centres) > 1 for place in open_)
+def _mixes_stereoisomers(chem: Any, molecule: Any, structures: list[Structure]) -> bool:
+    """By InChIs of relative configuration, since mirror images have one cross section."""
+    names = set()
+    for structure in structures:
+        isomer, conformer = chem.Mol(molecule), chem.Conformer(molecule.GetNumAtoms())
+        conformer.SetPositions(structure.positions_a)
+        isomer.AddConformer(conformer)
+        chem.AssignStereochemistryFrom3D(isomer)
+        with library("rdkit.rdBase", _PURPOSE).BlockLogs():
+            names.add(chem.MolToInchi(isomer, options="/SRel"))
+    return len(names) > 1

@@ -116,6 +116,19 @@ def test_every_format_gives_the_same_ion(read, name):
         assert found.partial_charges is None
 
 
+def test_other_programs_are_read_by_cclib(read):
+    text = (
+        ' Northwest Computational Chemistry Package (NWChem) 7.0.2\n Geometry "geometry" -> ""\n'
+        f" ----\n\n Output coordinates in angstroms\n\n No. Tag Charge X Y Z\n ----\n"
+        f"{rows(' {i} {e} {n}.0 {x} {y} {z}')}\n"
+        ' Summary of "ao basis" -> "ao basis" (spherical)\n ----\n Tag\n ----\n H sto-3g 1 1 1s\n'
+        "\n Total times  cpu: 1.0s wall: 1.0s\n"
+    )
+    assert read("a.out", text).structures[0].positions_a == pytest.approx(GLYCINE.positions_a)
+    with pytest.raises(InputError, match=r"cclib cannot read it .*export the geometry as xyz"):
+        read("a.out", text.replace("7.0 ", "seven "))
+
+
 def test_output_that_powershell_or_a_stray_byte_touched_is_read(read):
     assert read("a.out", ORCA.replace("\n", "\r\n"), "utf-16").charges == "CHELPG"
     assert (

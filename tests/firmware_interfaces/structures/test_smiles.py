@@ -37,13 +37,14 @@ def test_a_long_chain_is_called_rough_even_after_saving(tmp_path):
     ("smiles", "mixed"),
     [
         ("CC([NH3+])CO", False),
+        ("[NH3+]C12CC3CC(CC(C3)C1)C2", False),
         ("CC([NH3+])C(C)O", True),
         ("CC=CC[NH3+]", True),
         ("C/C=C/C[NH3+]", False),
     ],
 )
 def test_open_stereochemistry_is_flagged_where_it_matters(smiles, mixed):
-    assert generate_conformers(smiles, 1).flags == ["mixed_stereoisomers"] * mixed
+    assert generate_conformers(smiles, 8).flags == ["mixed_stereoisomers"] * mixed
 
 
 @pytest.mark.parametrize(
