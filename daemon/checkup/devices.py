@@ -53,6 +53,8 @@ async def _check_digitizer(config: Config) -> Verdict:
 
 
 async def _check_gauge(config: Config, table: GaugeConfig, turn: asyncio.Lock) -> Verdict:
+    if table.topic and not (table.broker or config.mqtt):
+        return Result.WARNING, "its topic is on the daemon's own broker: check while that runs"
     async with turn if table.port else nullcontext():  # a controller's channels share its port
         gauge = build_gauges([table])[table.name]
         reading = await _read_once(gauge)

@@ -216,3 +216,8 @@ def test_a_gauges_raw_line_stands_beside_what_was_read_from_it(check, tmp_path, 
     _, parts = check(f"gauge = [{{ {table} }}]\n{EXPERIMENT}")
     assert parts["gauge cell"].startswith(verdict)
     assert parts["gauge cell"].endswith(f"(from '{line}')")
+
+
+def test_a_topic_on_the_embedded_broker_cannot_be_checked_without_the_daemon(check):
+    status, parts = check(f'gauge = [{{ kind = "mqtt", topic = "p", unit = "Pa" }}]\n{EXPERIMENT}')
+    assert (status, parts["gauge cell"][:18]) == (0, "warning: its topic")
