@@ -66,6 +66,8 @@ add_user() {
     getent group dialout >/dev/null || groupadd --system dialout
     id crafti >/dev/null 2>&1 ||
         useradd --system --user-group --home-dir /var/lib/crafti --shell /usr/sbin/nologin crafti
+    # The units give this group too, but `crafti check` and `crafti valve close` run from a shell.
+    usermod --append --groups dialout crafti
 }
 
 install_program() {

@@ -70,4 +70,4 @@ inside /opt/crafti/bin/pip uninstall --quiet --yes crafti
 inside chown -R lab:lab /home/lab
 
 rm -f "$work/disk.img"
-mke2fs -q -t ext4 -d "$root" "$work/disk.img" 4G
+mke2fs -q -t ext4 -E lazy_itable_init=0 -N 150000 -d "$root" "$work/disk.img" 30G

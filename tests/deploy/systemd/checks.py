@@ -72,11 +72,12 @@ def status_once_well(pc):
 def test_the_page_installs_and_starts_it(lab):
     pc = lab.pc
     pc.run(f"printf %s {shlex.quote(EDITOR)} >/tmp/editor; chmod +x /tmp/editor")
-    install, *others = commands_under("Install")
+    install, *others, status = commands_under("Install")
     pc.run(f"{install} && sudo sh /usr/local/bin/backdate")
     pc.run("sudo sed -i 's/GAUGE_SERIAL/A1/; s/VALVE_SERIAL/B2/' /etc/udev/rules.d/70-crafti.rules")
     for command in [*commands_under("Serial ports"), *others]:
         pc.run(f"export EDITOR=/tmp/editor; {command}")
+    pc.until(status, tries=3)  # here the broker takes longer to load than `status` waits
 
 
 def test_in_their_sandboxes_the_daemon_fits_and_the_others_start(lab):
