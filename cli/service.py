@@ -46,10 +46,11 @@ class BackgroundLog(logging.Handler):
         super().close()
 
     def _write(self) -> None:
+        encoding = os.device_encoding(2) or "utf-8"  # a Windows console has its own code page
         while line := self._lines.get():
             # Not through sys.stderr, whose lock the interpreter needs in order to exit.
             with suppress(OSError):
-                os.write(2, line.encode(errors="backslashreplace"))
+                os.write(2, line.encode(encoding, "backslashreplace"))
 
 
 def _printable(text: str) -> str:

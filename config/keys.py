@@ -44,9 +44,9 @@ def _tidy(value: Any, annotation: Any, place: Place, root: type[BaseModel]) -> A
 
 
 def _check_text(text: str, place: Place) -> None:
-    is_name = place[-1] == "name"
-    if not is_name and not set(text).isdisjoint("\b\t\n\f\r"):
-        cure = "put a path with backslashes in single quotes: 'data\\today'"
+    may_hold_any = place[-1] in ("name", "query", "terminator")
+    if not may_hold_any and not set(text).isdisjoint("\b\t\n\f\r"):
+        cure = "put a path or a pattern with backslashes in single quotes: 'data\\today'"
         raise MistakeError(place, f"it holds a control character; {cure}")
     if _GARBLED.search(text):
         raise MistakeError(place, f"{text!r} is in an unknown code page; save the file as UTF-8")

@@ -51,6 +51,8 @@ class Config(Experiment):
     def _devices_agree(self) -> Self:
         names = [gauge.name for gauge in self.gauge]
         require_compatible(self.gauge)
+        for gauge in self.gauge:
+            gauge.default_to_broker(self.mqtt, self.data_dir)
         check_valve(self.valve, self.sweep, names)
         self.alarms.require_known(names, self.ions)
         if taken := {"digitizer", "valve"}.intersection(names):

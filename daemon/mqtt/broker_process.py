@@ -48,7 +48,10 @@ async def _serve(listener: socket.socket) -> None:
 
 
 async def _main() -> None:
-    handle = sys.stdin.readline()
+    # On Windows each library that loads looks at the standard input, and would wait for our read.
+    lifeline = os.fdopen(os.dup(0))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    handle = lifeline.readline()
     if not handle:
         return
     if sys.platform == "win32":
@@ -56,7 +59,7 @@ async def _main() -> None:
     else:
         listener = socket.socket(fileno=int(handle))
     serving = asyncio.create_task(_serve(listener))
-    orphaned = asyncio.create_task(asyncio.to_thread(sys.stdin.read))
+    orphaned = asyncio.create_task(asyncio.to_thread(lifeline.read))
     await asyncio.wait([serving, orphaned], return_when=asyncio.FIRST_COMPLETED)
     if serving.done():
         print(f"crafti: the embedded broker failed: {serving.exception()!r}", file=sys.stderr)

@@ -7,7 +7,7 @@ import statistics
 import time
 from collections import deque
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...analysis.linewidths.steady import Steady
@@ -53,7 +53,7 @@ class Circumstances:
         self._gauge = config.paired_gauge
         self._temperature_k = config.gas.temperature
         self._journal, self._valve_at = journal, valve_at
-        self._history = self._gauge and PressureHistory(self._gauge.interval, self._recall)
+        self._history = self._gauge and PressureHistory(self._gauge.pace_s, self._recall)
         self._recent_pa: deque[float | None] = deque(maxlen=config.averaging.max_shots)
         self._latest_pa: float | None = None
         self._steady = Steady()
@@ -132,10 +132,12 @@ class Circumstances:
         known = [pressure_pa for pressure_pa in averaged if pressure_pa is not None]
         if len(known) < len(averaged):
             return Pairing(flags=(NO_PRESSURE,))
-        return Pairing(statistics.fmean(known), pairing.indicated_pa)
+        return replace(pairing, pressure_pa=statistics.fmean(known))
 
     def _rounding(self, pairing: Pairing) -> float:
-        """Of a three-digit display, relative. One that tells its own unit is taken to show Torr."""
+        """Relative. A driver that does not tell its resolution is taken to show three digits."""
+        if pairing.resolution_pa and pairing.indicated_pa:
+            return pairing.resolution_pa / math.sqrt(12) / pairing.indicated_pa
         unit = PASCALS[(self._gauge and self._gauge.unit) or "Torr"]
         return rounding_error(pairing.indicated_pa / unit) if pairing.indicated_pa else 0.0
 
@@ -145,7 +147,12 @@ class Circumstances:
         except (CraftiError, OverflowError):  # no journal, or a time that none can hold
             return []
         return [
-            Sample(record.time_ns, record.fields["pressure_pa"], record.fields["indicated_pa"])
+            Sample(
+                record.time_ns,
+                record.fields["pressure_pa"],
+                record.fields["indicated_pa"],
+                record.fields.get("resolution_pa"),
+            )
             for record in records
             if self._gauge and record.fields.get("source") == self._gauge.name
             if record.fields.get("method") == "gauge"

@@ -6,7 +6,7 @@ import contextlib
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .readings import PressureReading
@@ -22,7 +22,7 @@ _SHORTEST_GAP_S = 2.0
 _MOST_CHANGE = 0.05
 # A steady reading this young stands in for the next one, which the result would have to wait for.
 _HOLD_NS = _SECOND // 4
-_STEADY_CHANGE = 0.012  # one step in the last of three digits
+_STEADY_CHANGE = 0.012
 
 
 class Sample(NamedTuple):
@@ -31,6 +31,7 @@ class Sample(NamedTuple):
     time_ns: int
     pressure_pa: float | None
     indicated_pa: float | None = None
+    resolution_pa: float | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Pairing:
     # What the gauge last showed, whose rounding limits the precision.
     indicated_pa: float | None = None
     flags: tuple[str, ...] = ()
+    resolution_pa: float | None = None
 
 
 _UNPAIRED = Pairing(flags=(NO_PRESSURE,))
@@ -54,18 +56,27 @@ def pressure_at(time_ns: int, samples: Sequence[Sample], longest_gap_ns: int) ->
     before = samples[index - 1]
     if before.pressure_pa is None or time_ns - before.time_ns > longest_gap_ns:
         return _UNPAIRED
+    last_shown = Pairing(before.pressure_pa, before.indicated_pa, (), before.resolution_pa)
     if index == len(samples):
         steady = index > 1 and _change(samples[index - 2], before) <= _STEADY_CHANGE
         young = time_ns - before.time_ns <= _HOLD_NS
-        return Pairing(before.pressure_pa, before.indicated_pa) if steady and young else None
+        return last_shown if young and (steady or _only_flickers(samples, index - 1)) else None
     after = samples[index]
     if after.pressure_pa is None or after.time_ns - before.time_ns > longest_gap_ns:
         return _UNPAIRED
-    if _change(before, after) > _MOST_CHANGE:
+    if _change(before, after) > _MOST_CHANGE and not _only_flickers(samples, index):
         return Pairing(flags=(PRESSURE_CHANGING,))
     share = (time_ns - before.time_ns) / (after.time_ns - before.time_ns)
     rise_pa = after.pressure_pa - before.pressure_pa
-    return Pairing(before.pressure_pa + share * rise_pa, before.indicated_pa)
+    return replace(last_shown, pressure_pa=before.pressure_pa + share * rise_pa)
+
+
+def _only_flickers(samples: Sequence[Sample], last: int) -> bool:
+    """Whether three readings lie within one step of the display, which on two digits can be 10%."""
+    three = [samples[index] for index in range(max(last - 2, 0), last + 1)]
+    shown = [sample.indicated_pa for sample in three if sample.indicated_pa]
+    step_pa = min(sample.resolution_pa or 0.0 for sample in three)
+    return len(shown) == 3 and max(shown) - min(shown) < 1.5 * step_pa
 
 
 def _change(first: Sample, second: Sample) -> float:
@@ -87,7 +98,8 @@ class PressureHistory:
     def add(self, reading: PressureReading) -> None:
         if self._samples and reading.time_ns <= self._samples[-1].time_ns:
             self._samples.clear()  # the clock stepped back
-        self._samples.append(Sample(reading.time_ns, reading.pressure_pa, reading.indicated_pa))
+        shown = reading.indicated_pa, reading.resolution_pa
+        self._samples.append(Sample(reading.time_ns, reading.pressure_pa, *shown))
         self._heard_s = time.monotonic()
         self._grew.set()
 

@@ -27,6 +27,20 @@ def line_with(text, words):
     return next(n for n, line in enumerate(text.splitlines(), 1) if words in line)
 
 
+def test_a_query_may_end_a_line_and_a_topic_is_on_the_instruments_broker(tmp_path):
+    (tmp_path / "lab.toml").write_text(
+        """analyzer.kind = "orbitrap"
+        gas.species = "N2"
+        mqtt.url = "mqtt://127.0.0.1:1884"
+        gauge = [
+          { kind = "ascii", port = "COM3", query = "#0002I1\\r", terminator = "\\r", unit = "Pa" },
+          { name = "uhv", kind = "mqtt", topic = "lab/uhv", unit = "mbar" },
+        ]"""
+    )
+    asked, followed = load_config(tmp_path / "lab.toml").gauge
+    assert (asked.query, followed.login().port) == ("#0002I1\r", 1884)
+
+
 def test_the_full_example_loads_in_si_with_paths_beside_the_file(tmp_path, monkeypatch):
     (tmp_path / "lab").mkdir()
     (tmp_path / "lab" / "apex.toml").write_text(EXAMPLE)

@@ -45,6 +45,14 @@ async def test_a_shot_carries_its_cells_density_its_pulse_and_its_excitation(
     assert (fields["gauge"], fields["valve_ms"], fields["radius_mm"]) == ("cell", 40, 10)
 
 
+async def test_a_densitys_error_is_the_rounding_of_the_digits_that_the_gauge_sends(circumstances):
+    for ms in (0, 100):
+        shown = PressureReading("cell", START_NS + ms * MS, 0, "ok", 2e-5, 2e-5, resolution_pa=1e-6)
+        circumstances.add(shown)
+    found = (await circumstances.of(header(50))).conditions
+    assert found.gauge_sd_m3 / found.gauge_m3 == pytest.approx(0.05 / 12**0.5)
+
+
 async def test_a_shot_taken_while_a_sweep_settles_gets_neither_pressure_nor_pulse(
     circumstances, timeline
 ):

@@ -47,6 +47,16 @@ def test_only_a_young_and_steady_reading_spares_the_wait_for_the_next():
     assert pressure_at(500 * MS, steady, GAP) is None
 
 
+def test_one_flicker_of_two_digits_is_a_steady_pressure_but_a_ramp_is_not():
+    def two_digits(*shown):
+        return [Sample(100 * MS * n, pa, pa, 0.1) for n, pa in enumerate(shown)]
+
+    assert pressure_at(150 * MS, two_digits(1.1, 1.0, 1.1), GAP).pressure_pa == pytest.approx(1.05)
+    assert pressure_at(250 * MS, two_digits(1.1, 1.0, 1.1), GAP).pressure_pa == 1.1
+    assert pressure_at(150 * MS, two_digits(1.0, 1.1, 1.2), GAP).flags == ("pressure_changing",)
+    assert pressure_at(250 * MS, two_digits(1.0, 1.1, 1.2), GAP) is None
+
+
 async def test_a_transient_waits_for_the_reading_after_it():
     history, now = PressureHistory(100, lambda *_: []), time.time_ns()
     history.add(reading(now, 1.0))
