@@ -9,8 +9,10 @@ from scipy.special import stdtrit
 from ...arrays import Indices, Reals
 from .fit import Shots
 
-# For each of the five tests. A change must also move the slope by more than its error.
+# For each of the five tests.
 _FALSE_ALARM = 0.004
+# In standard deviations of the slope. The envelope takes up part of a change, so more may be there.
+_MATTERS = 0.5
 _FEWEST_SHOTS = 5
 
 
@@ -39,7 +41,7 @@ def changes_with(
                 * pull
                 @ (suspect - suspect.mean())
             )
-        if abs(moved) > 1:
+        if abs(moved) > _MATTERS:
             found.append(name)
     return found
 
