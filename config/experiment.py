@@ -1,6 +1,6 @@
 """The tables that say what is measured. They are all that the offline commands need."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Literal, Self
@@ -22,7 +22,12 @@ from ..dsp.physics import (
     ion_from_mz,
     true_pressure,
 )
-from ..dsp.physics.analyzers import SpeedConvention, electrostatic_frequency, electrostatic_mz
+from ..dsp.physics.analyzers import (
+    SpeedConvention,
+    chirp_duration,
+    electrostatic_frequency,
+    electrostatic_mz,
+)
 from .methods import AnalysisTable, AveragingConfig, LipsTable, Rate, ScaleTable, UncertaintyTable
 from .quantities import (
     Area,
@@ -34,7 +39,9 @@ from .quantities import (
     Temperature,
     TimeOffset,
     Voltage,
+    in_unit,
 )
+from .spectrum import SpectrumTable
 
 _SEARCH_SHARE = 0.01
 _KEYS_OF_ANY = {"kind", "speed", "detection_delay"}
@@ -98,15 +105,20 @@ class ExcitationTable(Table):
     amplitude: Voltage | None = None
     duration: Duration | None = None
     radius: Length | None = None
+    # Of a linear chirp, in place of a burst's duration.
+    sweep_rate: Annotated[float, Field(gt=0), in_unit("Hz/s", "1 kHz/us")] | None = None
 
     @model_validator(mode="after")
     def _burst_or_radius(self) -> Self:
-        if self.radius and (self.amplitude or self.duration):
+        if self.radius and (self.amplitude or self.duration or self.sweep_rate):
             raise InputError("give either `amplitude` and `duration`, or `radius`, not both")
+        if self.duration and self.sweep_rate:
+            raise InputError("give a burst's `duration` or a chirp's `sweep_rate`, not both")
         return self
 
     def build(self) -> Excitation:
-        return Excitation(self.amplitude, self.duration, self.radius)
+        duration = chirp_duration(self.sweep_rate) if self.sweep_rate else self.duration
+        return Excitation(self.amplitude, duration, self.radius)
 
 
 class IonTable(Table):
@@ -149,7 +161,10 @@ class Experiment(Table):
 
     analyzer: AnalyzerTable
     gas: GasTable
+    # Of every ion that has none of its own.
+    excitation: ExcitationTable = ExcitationTable()
     ion: tuple[IonTable, ...] = Field((), max_length=64)
+    spectrum: SpectrumTable | None = None
     lips: LipsTable | None = None
     scale: ScaleTable | None = None
     uncertainty: UncertaintyTable = UncertaintyTable()
@@ -162,21 +177,22 @@ class Experiment(Table):
         for table in self.ion:
             if names.count(table.name) > 1:
                 raise InputError(f"two ions are named {table.name!r}: rename one")
-            self._check_excitation(table)
+            self._check_excitation(table.name, table.excitation)
+        self._check_excitation("every ion", self.excitation)
         if self.lips is not None:
             self.check_lips(self.lips)
         return self
 
-    def _check_excitation(self, table: IonTable) -> None:
-        if not table.excitation.model_fields_set:
+    def _check_excitation(self, name: str, excitation: ExcitationTable) -> None:
+        if not excitation.model_fields_set:
             return
         if self.analyzer.kind != "icr":
-            raise InputError(f"{table.name}: only an ICR has an `excitation`: remove it")
-        if table.excitation.radius is None and not (
+            raise InputError(f"{name}: only an ICR has an `excitation`: remove it")
+        if excitation.radius is None and not (
             self.analyzer.cell_diameter and self.analyzer.geometry_factor
         ):
             raise InputError(
-                f"the speed of {table.name} depends on the cell: give [analyzer] a `cell_diameter` "
+                f"the speed of {name} depends on the cell: give [analyzer] a `cell_diameter` "
                 "and a `geometry_factor` (0.897 for an Infinity cell)"
             )
 
@@ -208,14 +224,28 @@ class Experiment(Table):
         singly_charged = table.charge == 1 and abs(table.build().mz - 39.96) < 0.1
         return self.gas.species == "Ar" and singly_charged
 
+    def excitation_of(self, name: str) -> Excitation:
+        own = self.ion_table(name).excitation
+        return (own if own.model_fields_set else self.excitation).build()
+
+    def with_ions(self, tables: Iterable[IonTable]) -> Self:
+        """The same experiment with these ions in place of its own, and any number of them."""
+        changed = self.model_copy(update={"ion": tuple(tables)})
+        for cached in ("ions", "_ion_tables"):
+            vars(changed).pop(cached, None)
+        return changed
+
+    @cached_property
+    def _ion_tables(self) -> dict[str, IonTable]:
+        return {table.name: table for table in self.ion}
+
     @cached_property
     def ions(self) -> dict[str, Ion]:
         return {table.name: table.build() for table in self.ion}
 
     def ion_table(self, name: str) -> IonTable:
-        for table in self.ion:
-            if table.name == name:
-                return table
+        if table := self._ion_tables.get(name):
+            return table
         known = ", ".join(self.ions) or "none"
         raise InputError(f"the config has no [[ion]] named {name!r}: it has {known}")
 

@@ -23,11 +23,11 @@ class Intercepts:
     """A measured intercept takes precedence over the one in the config."""
 
     def __init__(self, experiment: Experiment) -> None:
-        self._experiment = experiment
+        self.experiment = experiment
         self._measured: dict[Key, Origin] = {}
 
     def known(self, key: Key) -> Origin | None:
-        stated = self._experiment.ion_table(key.ion).intercept
+        stated = self.experiment.ion_table(key.ion).intercept
         return self._measured.get(key) or (None if stated is None else Origin(stated))
 
     def learn(self, key: Key, fit: SeriesFit, x: float = 0.0) -> None:
@@ -40,11 +40,11 @@ class Intercepts:
         """Take the intercept of a `ccs` or `fit` record, or of a LIPS `pressure` record."""
         ion, flags = fields.get("ion"), fields.get("flags", ())
         intercept = fields.get("intercept_per_s")
-        if ion not in self._experiment.ions or intercept is None or not _UNSOUND.isdisjoint(flags):
+        if ion not in self.experiment.ions or intercept is None or not _UNSOUND.isdisjoint(flags):
             return
         if "assumed_intercept" in flags and not fields.get("intercept_sd_per_s"):
             return  # It came from the config, which may have changed since.
-        key = Key.of(self._experiment, ion, excitation_of(fields))
+        key = Key.of(self.experiment, ion, excitation_of(fields))
         if "assumed_intercept" in flags and key in self._measured:
             return  # The series that it came from has told more.
         excess = tuple(map(tuple, fields.get("excess_per_s") or ()))

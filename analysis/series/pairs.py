@@ -107,13 +107,13 @@ class Pair:
             "flags": list(ratio.flags),
         }
 
-    def view(self) -> Fields:
+    def view(self, *, brief: bool = False) -> Fields:
         return {
             "ion": self.track.key.ion,
             "method": "ratio",
             "reference": self.reference.key.ion,
             **excitation_fields(self.track.key.excitation),
-            **view_fields(self.series, self.fit(), "reference_decay_per_s"),
+            **view_fields(self.series, self.fit(), "reference_decay_per_s", brief=brief),
         }
 
 

@@ -113,7 +113,13 @@ def _scale_fields(calibration: ScaleCalibration | None, raw: Estimate, basis: st
 
 
 def view_fields(
-    series: DecaySeries, fit: SeriesFit, x_key: str, gain: float = 1.0, offset: float = 0.0
+    series: DecaySeries,
+    fit: SeriesFit,
+    x_key: str,
+    gain: float = 1.0,
+    offset: float = 0.0,
+    *,
+    brief: bool = False,
 ) -> Fields:
     """A point for each level and for the latest rejected shots, in rising x, with the fit."""
     # Against another ion, whose own intercept is unknown, no point is known to be without gas.
@@ -143,5 +149,5 @@ def view_fields(
         "estimator": fit.estimator,
         "flags": list(fit.flags),
         "excess_per_s": fit.shared and fit.shared.y.excess,
-        "envelope": fit.shared and fit.shared.y.drawing(without_gas),
+        "envelope": fit.shared.y.drawing(without_gas) if fit.shared and not brief else None,
     }

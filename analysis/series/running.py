@@ -46,6 +46,14 @@ class Analysis:
         self._probes: dict[Key, Probe] = {}
         self._pairs: dict[Key, dict[Key, Pair]] = {}
 
+    def admit(self, experiment: Experiment) -> None:
+        """Carry on with more ions, or more knowledge of them. Ratios go to its standards alone."""
+        self._experiment = self._intercepts.experiment = experiment
+        known = (table.name for table in experiment.ion if table.reference_ccs)
+        self._references = [name for name in known if name != self._probe_ion]
+        for key, track in self._tracks.items():
+            track.table, track.ion = experiment.ion_table(key.ion), experiment.ions[key.ion]
+
     def add(self, lines: Iterable[Line], conditions: Conditions) -> list[Record]:
         """Take one transient's lines, and give the results that they change."""
         shot = observations(lines, conditions)
@@ -93,14 +101,17 @@ class Analysis:
         """Every result as it stands, in the order of the config's ions."""
         return [record for key in self._keys_in_order() for record in self._results_of(key)]
 
-    def views(self) -> list[Fields]:
-        """The points and the line of each fit against density. Their size is bounded."""
-        slopes = (self._slope(key) for key in self._keys_in_order())
-        return [view for slope in slopes if slope and (view := slope.view())]
+    def views(self, *, brief: bool = False) -> list[Fields]:
+        """The points and the line of each fit against density. Their size is bounded.
 
-    def ratio_views(self) -> list[Fields]:
+        `brief` ones leave out the drawing of the envelope.
+        """
+        slopes = (self._slope(key) for key in self._keys_in_order())
+        return [view for slope in slopes if slope and (view := slope.view(brief=brief))]
+
+    def ratio_views(self, *, brief: bool = False) -> list[Fields]:
         pairs = (self._pairs.get(key, {}).values() for key in self._keys_in_order())
-        return [pair.view() for of_ion in pairs for pair in of_ion]
+        return [pair.view(brief=brief) for of_ion in pairs for pair in of_ion]
 
     @property
     def probe(self) -> Probe | None:
@@ -150,9 +161,9 @@ class Analysis:
         return Key.of(self._experiment, seen.ion, seen.conditions.excitation)
 
     def _keys_in_order(self) -> list[Key]:
-        names = list(self._experiment.ions)
+        places = {name: place for place, name in enumerate(self._experiment.ions)}
         tracks = self._tracks
-        return sorted(tracks, key=lambda key: (names.index(key.ion), tracks[key].motion.pace or 0))
+        return sorted(tracks, key=lambda key: (places[key.ion], tracks[key].motion.pace or 0))
 
     def _take_probe(self, key: Key, seen: Observation, *, alone: bool) -> dict[Axis, Reading]:
         """Returns the shot's density, with the intercept still in, for the ions beside it."""

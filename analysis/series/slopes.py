@@ -79,7 +79,7 @@ class Slope:
             "slope_m3_per_s": line.slope / gain,
         }
 
-    def view(self) -> Fields | None:
+    def view(self, *, brief: bool = False) -> Fields | None:
         source = self.source
         if source.gain is None:
             return None
@@ -89,5 +89,7 @@ class Slope:
             "density_source": source.name,
             **excitation_fields(self.track.key.excitation),
             **self._line_fields(source.gain),
-            **view_fields(self.series, self.fit, "density_m3", source.gain, source.offset_m3),
+            **view_fields(
+                self.series, self.fit, "density_m3", source.gain, source.offset_m3, brief=brief
+            ),
         }

@@ -44,7 +44,7 @@ class Key:
         """Only in an ICR does the excitation set the speed."""
         if experiment.analyzer.kind != "icr":
             return cls(ion, Excitation())
-        own = experiment.ion_table(ion).excitation.build().overridden_by(override)
+        own = experiment.excitation_of(ion).overridden_by(override)
         values = (own.amplitude_v, own.duration_s, own.radius_m)
         # Seven digits, so that a value that went through another unit or a float32 is the same.
         rounded = (float(f"{value:.6e}") if is_positive(value) else None for value in values)

@@ -61,7 +61,7 @@ def plan_ions(experiment: Experiment, wish: Wish) -> list[PlannedIon]:
         cell,
         experiment.gas.build(),
         ions,
-        _first_burst(cell, heaviest, wish),
+        _first_burst(cell, heaviest, experiment.excitation_of(heaviest.name), wish),
         equal=wish.equal,
         level=wish.level,
         mode=wish.mode,
@@ -69,8 +69,8 @@ def plan_ions(experiment: Experiment, wish: Wish) -> list[PlannedIon]:
     )
 
 
-def _first_burst(cell: Icr, table: IonTable, wish: Wish) -> Excitation:
-    own, ion = table.excitation.build(), table.build()
+def _first_burst(cell: Icr, table: IonTable, own: Excitation, wish: Wish) -> Excitation:
+    ion = table.build()
     per_volt = Excitation(1.0, wish.duration_s or own.duration_s or _USUAL_DURATION_S)
     if own.complete:
         return replace(per_volt, amplitude_v=cell.radius(ion, own) / cell.radius(ion, per_volt))

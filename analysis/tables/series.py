@@ -65,18 +65,23 @@ class SeriesTable:
         return list(dict.fromkeys(row.file for row in self.rows if row.file))
 
 
-def read_series(path: Path, config: Experiment, default_ion: str | None = None) -> SeriesTable:
+def read_series(
+    path: Path, config: Experiment, default_ion: str | None = None, *, every_ion: bool = False
+) -> SeriesTable:
     """`default_ion` is whose widths the table holds if it has no `ion` column."""
-    if not config.ion:
-        raise InputError("the config has no [[ion]]: add one, with its name, formula and charge")
+    if not (config.ion or every_ion):
+        raise InputError(
+            "the config has no [[ion]]: add one, with its name, formula and charge, "
+            "or use `crafti ccs --all`"
+        )
     table = read_table(path, _KNOWN)
     gas_column = table.one_of(*_GAS_COLUMNS) if any(map(table.__contains__, _GAS_COLUMNS)) else None
     settings = _required(table, gas_column) if gas_column else [None] * len(table)
     if default_ion is None and len(config.ion) == 1:
         default_ion = config.ion[0].name
     files = _files(table)
-    ions = _ions(table, config, default_ion, required=not any(files))
-    lines = [None] * len(table) if any(files) else _lines(table, ions)
+    ions = _ions(table, config, default_ion, required=not (any(files) or every_ion))
+    lines = [None] * len(table) if any(files) or every_ion else _lines(table, ions)
     conditions = _conditions(table, config, gas_column)
     places = map(table.where, range(len(table)))
     columns = zip(

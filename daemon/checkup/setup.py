@@ -79,7 +79,7 @@ async def _check_ion(config: Config, name: str) -> Verdict:
     rate_hz = config.digitizer and config.digitizer.sample_rate
     if rate_hz and frequency_hz >= rate_hz / 2:
         return Result.FAILED, f"{facts} is above half of sample_rate: sample faster"
-    analyzer, excitation = config.analyzer.build(), config.ion_table(name).excitation.build()
+    analyzer, excitation = config.analyzer.build(), config.excitation_of(name)
     if not isinstance(analyzer, Icr):
         return Result.OK, facts
     if not excitation.complete:

@@ -36,6 +36,14 @@ class Excitation:
         )
 
 
+def chirp_duration(sweep_rate_hz_per_s: float) -> float:
+    """The burst, in s, that excites as far as a linear chirp of the same amplitude: 1 / √k.
+
+    By stationary phase, for an ion well inside the chirp's band.
+    """
+    return 1 / math.sqrt(sweep_rate_hz_per_s)
+
+
 @dataclass(frozen=True)
 class Icr:
     """An FT-ICR cell.

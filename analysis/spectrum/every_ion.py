@@ -1,0 +1,201 @@
+"""Find the ions of each shot, and keep a series for each. The daemon and `ccs --all` share it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ...config.experiment import Experiment, IonTable
+from ...dsp import InputError
+from ...dsp.lines import Line, fit_transient
+from ...dsp.lines.mixtures.catalogue import MOST_IONS, Catalogue, Entry
+from ...dsp.lines.mixtures.outlining import outlined
+from ...dsp.lines.mixtures.peaks import Peaks
+from ...dsp.physics.constants import ANGSTROM2
+from ...firmware_interfaces.transients import Transient
+from ..calibrations.values import Calibrations
+from ..linewidths.measurer import Measurer
+from ..series import Analysis, Conditions
+from ..series.shots import Fields, observations
+from .naming import Suspect, matches, suspects_of
+
+NO_CALIBRATION = (
+    "holds no mass calibration, which charges need: give [analyzer] a `field` or a `calibration`"
+)
+# Without a pressure, so many of the tallest suspects of known cross section become standards.
+_USUAL_STANDARDS = 3
+_FIT_KEYS = (
+    *("density_m3", "reference_decay_per_s", "decay_per_s", "decay_sd_per_s", "shots", "used"),
+    *("fit_per_s", "fit_sd_per_s", "intercept_per_s", "reference"),
+)
+_SAME_SERIES = ("ion", "amplitude_v", "duration_us", "radius_mm")
+
+
+class EveryIon:
+    """`measure` a transient, `take` its lines with their conditions, and ask for the `results`.
+
+    A line is named for its ion's number, such as "#12", but for that of the [lips] ion.
+    `by_standards` says that there will be no pressure, so that standards are needed.
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        calibrations: Calibrations | None = None,
+        *,
+        by_standards: bool = False,
+    ) -> None:
+        self._experiment, self._by_standards = experiment, by_standards
+        self._suspects = suspects_of(experiment)
+        lips = experiment.lips
+        self._probes = [experiment.ion_table(lips.ion)] if lips and lips.ion else []
+        alone = experiment.with_ions(self._probes)
+        self._of_probe = Measurer.for_series(alone, averages=False) if self._probes else None
+        self._analysis = Analysis(alone, calibrations, max_tracks=None)
+        self._catalogue = Catalogue(shifts_alike=experiment.analyzer.kind == "icr")
+        self._named: dict[int, Suspect] = {}
+        self._mz_of: Callable[[float], float | None] = experiment.mz_of
+        self._admitted: object = None
+        self.peaks: Peaks | None = None
+
+    @property
+    def ions(self) -> list[Entry]:
+        return [entry for entry in self._catalogue.entries if entry.is_ion]
+
+    @property
+    def problems(self) -> list[str]:
+        """Why some ions have no cross section."""
+        found = []
+        if self._analysis.problems:
+            cure = "a `radius`, or an `amplitude` with a `duration` or a `sweep_rate`"
+            found.append(f"the ions' speeds are unknown: give [excitation] {cure}")
+        if self._catalogue.overflowed:
+            found.append(f"only the first {MOST_IONS} ions are followed, and there are more")
+        return found
+
+    def mz_of(self, frequency_hz: float) -> float | None:
+        """By the last transient's own calibration, or else by the config's."""
+        return self._mz_of(frequency_hz)
+
+    def look(self, transient: Transient, lines: Sequence[Line] | None = None) -> Peaks:
+        """Note the ions that a transient shows. `lines` are all of its own, if they are at hand."""
+        header, samples = transient.header, transient.samples
+        self._mz_of = header.mz_of or self._experiment.mz_of
+        if not (header.mz_of or self._mz_of(header.sample_rate_hz / 4)):
+            raise InputError(f"{header.source} {NO_CALIBRATION}")
+        if lines is None:
+            lines = fit_transient(samples, header.sample_rate_hz, clip_limits=header.clip_limits)
+        self.peaks = peaks = Peaks.of(lines, header.length / header.sample_rate_hz)
+        self._catalogue.learn(peaks, self._mz_of)
+        return peaks
+
+    def measure(self, transient: Transient, lines: Sequence[Line] | None = None) -> list[Line]:
+        """A line for each known ion that the transient holds."""
+        peaks, catalogue = self.look(transient, lines), self._catalogue
+        entries = [entry for entry in catalogue.entries if entry.is_followed]
+        rate_hz, placed = transient.header.sample_rate_hz, catalogue.place(peaks)
+        found = list(outlined(transient.samples, rate_hz, entries, peaks, placed))
+        of_probe = self._of_probe.measure(transient) if self._of_probe else []
+        return found + [replace(one.line, band=None) for one in of_probe]
+
+    def take(self, lines: Iterable[Line], conditions: Conditions) -> None:
+        self._admit()
+        self._analysis.take(observations(lines, conditions))
+
+    def results(self) -> list[Fields]:
+        """`ccs` records in rising m/z, each with the points of its `fit`."""
+        self._admit()
+        analysis, ions = self._analysis, {entry.name: entry for entry in self.ions}
+        views = {
+            (view["method"] == "slope", *map(view.get, _SAME_SERIES)): view
+            for view in (*analysis.views(brief=True), *analysis.ratio_views(brief=True))
+        }
+        rows = [
+            self._row(
+                row,
+                ions[row["ion"]],
+                views.get((row["method"] == "slope", *map(row.get, _SAME_SERIES))),
+            )
+            for kind, row in analysis.results()
+            if kind == "ccs" and row["ion"] in ions
+        ]
+        return sorted(rows, key=lambda row: row["mz"])
+
+    def restore(self, rows: Iterable[Mapping[str, Any]], next_number: int) -> None:
+        """Take up the ions of earlier `results`. Numbers below `next_number` have been used."""
+        entries = {
+            row["number"]: Entry(
+                row["number"],
+                **{**row["tracking"], "lines_hz": tuple(row["tracking"]["lines_hz"])},
+                mz=row["mz"],
+                snr=row["snr"],
+                spaced_for=row["charge"],
+                votes=Counter({row["charge"]: 3}),
+            )
+            for row in rows
+        }
+        self._catalogue.restore(entries.values(), next_number)
+
+    def _admit(self) -> None:
+        """Tell the analysis what the catalogue has learnt."""
+        if self._admitted == self._catalogue.changes:
+            return
+        self._admitted = self._catalogue.changes
+        self._named = matches(self.ions, self._suspects, self._mz_of)
+        standards = self._standards()
+        tables = [
+            self._table(entry, entry.number in standards) for entry in self._catalogue.entries
+        ]
+        self._analysis.admit(self._experiment.with_ions([*self._probes, *tables]))
+
+    def _standards(self) -> set[int]:
+        spectrum = self._experiment.spectrum
+        known = [(n, one) for n, one in self._named.items() if one.table.reference_ccs]
+        if spectrum and spectrum.standards:
+            return {number for number, one in known if one.table.name in spectrum.standards}
+        # Numbers go to the tallest first.
+        return set(sorted(dict(known))[:_USUAL_STANDARDS]) if self._by_standards else set()
+
+    def _table(self, entry: Entry, is_standard: bool) -> IonTable:
+        suspect = self._named.get(entry.number)
+        own = {"name": entry.name, "mz": entry.probe_mz, "charge": self._charge(entry) or 1}
+        own |= {"frequency": entry.probe_hz, "formula": None, "intercept": None}
+        own |= {} if is_standard else {"reference_ccs": None, "reference_ccs_sd": None}
+        return (suspect.table if suspect else _UNNAMED).model_copy(update=own)
+
+    def _charge(self, entry: Entry) -> int | None:
+        suspect = self._named.get(entry.number)
+        return entry.charge or (suspect.charge if suspect else None)
+
+    def _name(self, entry: Entry) -> str:
+        if suspect := self._named.get(entry.number):
+            return suspect.table.name
+        return f"m/z {entry.mz:.4f}" + (f", z = {entry.charge}" if entry.charge else "")
+
+    def _row(self, row: Fields, entry: Entry, view: Fields | None) -> Fields:
+        suspect, charge = self._named.get(entry.number), self._charge(entry)
+        known = suspect.table.reference_ccs if suspect else None
+        reference = row["reference"]
+        for number, standard in sorted(self._named.items(), reverse=True) if reference else ():
+            reference = reference.replace(f"#{number} =", f"{standard.table.name} =")
+        tracking = {
+            key: getattr(entry, key)
+            for key in ("probe_hz", "probe_mz", "scale", "width_hz", "lines_hz")
+        }
+        return row | {
+            "ion": self._name(entry),
+            "number": entry.number,
+            "mz": entry.mz,
+            "charge": charge,
+            # It goes as the mass, which a line alone does not tell.
+            "energy_ev": row["energy_ev"] if charge else None,
+            "lines": len(entry.lines_hz),
+            "snr": entry.snr,
+            "known_ccs_a2": known and known / ANGSTROM2,
+            "reference": reference,
+            "fit": view and {key: view[key] for key in _FIT_KEYS if key in view},
+            "tracking": tracking,
+        }
+
+
+_UNNAMED = IonTable(name="?", mz=1.0, charge=1)

@@ -1,0 +1,1 @@
+"""Follow every ion of a spectrum from shot to shot, and give each its outline."""
