@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
+from ...config.experiment import Experiment
 from ..flags import explain_all
 from ..numbers import as_text, plus_minus, two_digits
 from .budget import budget_table
-from .content import Plot, Report, Section, Series, Table
+from .content import Report, Section, Table
 from .envelope import envelope_plots, notes_text
+from .methods import methods_text
+from .overviews import series_plot
 
 Fields = Mapping[str, Any]
 
@@ -50,13 +51,14 @@ def ccs_report(
     *,
     title: str = "Collision cross sections",
     facts: Fields | None = None,
+    experiment: Experiment | None = None,
 ) -> Report:
     """`rows` are `ccs` and `ratio` records, and `views` the analysis's views of their fits."""
     sections = [_section(row, views) for row in rows]
     if len(rows) > 1:
         sections.insert(0, Section("Summary", tables=_summary(rows)))
     empty = Section("No result", text="No shot gave both a decay rate and a pressure or a ratio.")
-    return Report(title, sections or [empty], facts or {})
+    return Report(title, sections or [empty], facts or {}, methods_text(rows, views, experiment))
 
 
 def provenance(row: Fields) -> dict[str, str]:
@@ -104,7 +106,7 @@ def _section(row: Fields, views: Sequence[Fields]) -> Section:
             plot
             for view in views
             if _belongs(view, row)
-            for plot in (_plot(view), *envelope_plots(view))
+            for plot in (series_plot({"Mean of the shots": view}), *envelope_plots(view))
         ],
         tables=[] if is_ratio or value is None else [budget_table(row)],
         facts=_extras(row) | provenance(row),
@@ -129,28 +131,3 @@ def _extras(row: Fields) -> dict[str, str]:
 def _belongs(view: Fields, row: Fields) -> bool:
     keys = (*_SAME_FIT, "reference") if "ratio" in row else _SAME_FIT
     return all(view.get(key) == row.get(key) for key in keys)
-
-
-def _plot(view: Fields) -> Plot:
-    def column(key: str) -> np.typing.NDArray[np.float64]:
-        return np.array(view[key], dtype=float)
-
-    if "density_m3" in view:
-        x, x_label = column("density_m3") / 1e15, "Gas density (10⁹ /cm³)"
-    else:
-        x, x_label = column("reference_decay_per_s"), f"Decay rate of {view['reference']} (/s)"
-    y, sd, used = column("decay_per_s"), column("decay_sd_per_s"), column("used") > 0
-    fit, fit_sd = column("fit_per_s"), column("fit_sd_per_s")
-    series = [
-        Series("Mean of the shots", x[used], y[used], sd=sd[used]),
-        Series("Fit", x, fit, "line", colour=1),
-        Series("Rejected shot", x[~used], y[~used], "crosses", colour=5),
-    ]
-    residuals = [
-        Series("", x, 0 * x, "band", fit_sd, colour=1),
-        Series("", x[used], (y - fit)[used], sd=sd[used], colour=0),
-    ]
-    caption = "Bars, and the band of the fit, span one standard deviation."
-    if labels := [label for label in view.get("labels") or () if label]:
-        caption += f" Rejected: {'; '.join(labels)}."
-    return Plot(x_label, "Decay rate (/s)", series, residuals, "Residual (/s)", caption)

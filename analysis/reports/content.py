@@ -18,7 +18,7 @@ class Series:
     label: str
     x: ArrayLike
     y: ArrayLike
-    style: Literal["points", "crosses", "line", "dashed", "band"] = "points"
+    style: Literal["points", "hollow", "crosses", "line", "dashed", "band"] = "points"
     sd: ArrayLike | None = None
     x_sd: ArrayLike | None = None
     colour: int | None = None
@@ -26,7 +26,10 @@ class Series:
 
 @dataclass(frozen=True)
 class Plot:
-    """`residuals` get a panel of their own under the plot, on the same x axis."""
+    """`residuals` get a panel of their own under the plot, on the same x axis.
+
+    `categories` name the places 0, 1, 2... of that axis.
+    """
 
     x_label: str
     y_label: str
@@ -35,6 +38,8 @@ class Plot:
     residual_label: str = "Residual"
     caption: str = ""
     log_y: bool = False
+    categories: Sequence[str] = ()
+    legend_title: str = ""
 
 
 @dataclass(frozen=True)
@@ -69,3 +74,5 @@ class Report:
     title: str
     sections: Sequence[Section]
     facts: Mapping[str, Any] = field(default_factory=dict)
+    # A paragraph for a paper.
+    methods: str = ""

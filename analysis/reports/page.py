@@ -7,8 +7,8 @@ import jinja2
 
 from ..numbers import as_text, cell_text
 from ..version import code_version
-from . import svg
 from .content import Report
+from .drawing import inline_svg
 
 
 @cache
@@ -20,7 +20,7 @@ def _page() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(svg=svg, as_text=as_text, cell_text=cell_text)
+    environment.globals.update(inline_svg=inline_svg, as_text=as_text, cell_text=cell_text)
     return environment.get_template("page.html")
 
 

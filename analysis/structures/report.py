@@ -9,7 +9,6 @@ from .verdicts import EXCLUDING_SIGMA, Judgement
 
 _MOST_LISTED = 15
 _VERDICT_COLUMNS = {
-    "number": "",
     "source": "Candidate",
     "ccs_a2": "Predicted (Å²)",
     "model": "Model's error",
@@ -30,13 +29,12 @@ def verdict_section(judgement: Judgement, title: str = "Beside the measurement")
     rows = [
         row
         | {
-            "number": number,
             "ccs_sd_a2": verdict.predicted_sd_a2,
             "model": f"{verdict.model_sd_a2 / row['ccs_a2']:.1%}",
             "difference": f"{row['difference_percent']:+.1f}%",
             "sigma": f"{verdict.sigma:+.1f}",
         }
-        for number, (verdict, row) in enumerate(zip(verdicts, judgement.rows(), strict=True), 1)
+        for verdict, row in zip(verdicts, judgement.rows(), strict=True)
     ]
     predictions = [verdict.prediction for verdict in verdicts]
     return Section(
@@ -44,21 +42,23 @@ def verdict_section(judgement: Judgement, title: str = "Beside the measurement")
         headline=judgement.headline,
         warnings=[f"{p.source}: {explain(flag)}" for p in predictions for flag in p.flags],
         text=judgement.words.removeprefix(f"{judgement.headline}. "),
-        plots=[_beside(judgement)],
+        plots=[verdict_plot(judgement)],
         tables=[Table(_VERDICT_COLUMNS, rows)],
     )
 
 
-def _beside(judgement: Judgement) -> Plot:
-    ends, level = [0.5, len(judgement.verdicts) + 0.5], [judgement.measured_a2] * 2
+def verdict_plot(judgement: Judgement) -> Plot:
+    verdicts = judgement.verdicts
+    ends, level = [-0.5, len(verdicts) - 0.5], [judgement.measured_a2] * 2
     series = [
         Series("Measured", ends, level, "line", colour=5),
         Series("", ends, level, "band", sd=judgement.measured_sd_a2, colour=5),
     ]
-    for number, verdict in enumerate(judgement.verdicts, 1):
+    for number, verdict in enumerate(judgement.verdicts):
+        first = [other.excluded for other in verdicts].index(verdict.excluded) == number
         series.append(
             Series(
-                f"{number}: {verdict.prediction.source}",
+                ("Excluded" if verdict.excluded else "Consistent") * first,
                 [number],
                 [verdict.prediction.ccs_a2],
                 "crosses" if verdict.excluded else "points",
@@ -72,7 +72,8 @@ def _beside(judgement: Judgement) -> Plot:
         f"being over {EXCLUDING_SIGMA:g} combined standard deviations away."
     )
     gas = judgement.verdicts[0].prediction.gas
-    return Plot("Candidate", f"Cross section in {gas} (Å²)", series, caption=caption)
+    names = [verdict.prediction.source for verdict in judgement.verdicts]
+    return Plot("", f"Cross section in {gas} (Å²)", series, caption=caption, categories=names)
 
 
 def prediction_section(prediction: Prediction) -> Section:

@@ -44,5 +44,12 @@ def test_page_names_the_value_its_conditions_and_the_rejected_shot():
         assert text in page
 
 
+def test_the_methods_paragraph_has_the_runs_own_numbers():
+    page = render_report(report := analysed())
+    for text in ("Ar at 295 K", "FT-ICR", "20 Vpp", "3 to 27 × 10⁹ cm⁻³", "the density (15%)"):
+        assert text in report.methods
+    assert f"{report.sections[1].headline} for NC8+" in page
+
+
 def test_a_run_without_results_says_so():
     assert "No shot gave" in render_report(ccs_report([]))
