@@ -1,7 +1,7 @@
 """The current run: its name, its results so far, and the trends that summarise it."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -54,18 +54,32 @@ class Logbook:
         self.run = new
         self._record(new)
 
-    def annotate(self, run_id: str | None, name: str | None, note: str | None) -> Run:
+    def annotate(
+        self, run_id: str | None, name: str | None, note: str | None, sample: str | None = None
+    ) -> Run:
+        """What is None stays as it is, and "" removes a text."""
+        texts = {"name": name, "note": note, "sample": sample}
+        changes: dict[str, Any] = {key: it or None for key, it in texts.items() if it is not None}
+        run = replace(self.find(run_id), **changes)
+        self.amend(run)
+        return run
+
+    def find(self, run_id: str | None) -> Run:
+        """An earlier run is read from the journal, so what was recorded must have reached it."""
         run = self.run if run_id in (None, self.run.id) else self._journal.run(str(run_id))
         if run is None:
             raise InputError(f"the journal has no run {run_id!r}")
-        if name is not None:
-            run = replace(run, name=name or None)
-        if note is not None:
-            run = replace(run, note=note or None)
+        return run
+
+    def amend(self, run: Run) -> None:
         if run.id == self.run.id:
             self.run = run
         self._record(run)
-        return run
+
+    def file(self, entries: Iterable[Entry]) -> None:
+        """Enter records of an earlier run, which no trend or alarm takes for news."""
+        for entry in entries:
+            self._enter(entry)
 
     def close_trends(self) -> None:
         for summary in self._trends.flush():

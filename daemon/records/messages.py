@@ -35,6 +35,7 @@ _MORE_TAG_KEYS = {
     "energy": ("reference",),
     "pressure": ("source",),
     "ratio": ("reference",),
+    "revised": ("reference",),
     "trend": ("quantity", "series"),
 }
 # Line protocol has no escape for these in a tag.
@@ -178,7 +179,9 @@ def tags_of(kind: str, fields: Fields) -> dict[str, str]:
 def series_of(kind: str, fields: Fields) -> str:
     """A newer record of the same kind and series supersedes an older one."""
     series = tags_of(kind, fields)
-    if kind in ("ccs", "ratio", "fit"):
+    if kind == "revision" or kind.startswith("revised_"):
+        series["revision"] = str(int(fields.get("revision") or 0))
+    if kind.removeprefix("revised_") in ("ccs", "ratio", "fit"):
         series |= {key: str(fields[key]) for key in EXCITATION_KEYS if fields.get(key)}
     return spelled(series)
 

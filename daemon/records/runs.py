@@ -20,8 +20,12 @@ class Run:
     purpose: str = "monitor"
     ended: str | None = None
     outcome: str | None = None
-    # Once it has ended: the last `ccs` of each ion and method.
+    # Once it has ended: the last `ccs` of each ion and method, as of its newest revision.
     results: list[dict[str, Any]] = field(default_factory=list)
+    # Runs of one sample are replicates. Those of one energy scan share its id.
+    sample: str | None = None
+    scan: str | None = None
+    revision: int = 0
 
     @classmethod
     def starting(cls, time_ns: int, name: str | None = None, purpose: str = "monitor") -> "Run":
@@ -31,7 +35,18 @@ class Run:
 
     @classmethod
     def from_fields(cls, fields: Fields) -> "Run":
-        return cls(**{key.name: fields[key.name] for key in members(cls) if key.name in fields})
+        known = {key.name: fields[key.name] for key in members(cls) if key.name in fields}
+        if isinstance(known.get("revision"), float):  # as InfluxDB gives every number
+            known["revision"] = int(known["revision"])
+        return cls(**known)
+
+    @property
+    def short_id(self) -> str:
+        return self.id.rpartition("-")[2]
+
+    @property
+    def label(self) -> str:
+        return self.name or f"Run {self.short_id}"
 
     def fields(self) -> dict[str, Any]:
         return asdict(self)
