@@ -19,6 +19,10 @@ _NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*([^\d.,+-].{0,
 _PLAIN_UNIT = re.compile(r"(?:[^\W\d]|[°% /]|\^?-?[1-3](?![\d^]))+")
 
 
+class InSi(float):
+    """A value that was read once and recorded with a run. It needs no unit to be read again."""
+
+
 @cache
 def _registry() -> "UnitRegistry[Any]":
     from pint import UnitRegistry
@@ -30,6 +34,8 @@ def _registry() -> "UnitRegistry[Any]":
 
 def parse_quantity(text: object, unit: str, example: str) -> float:
     """The value of `text`, such as "450 us", in `unit`."""
+    if isinstance(text, InSi):
+        return float(text)
     cure = f'write a number with its unit, such as "{example}"'
     plain = unicodedata.normalize("NFKC", text).strip() if isinstance(text, str) else ""
     match = _NUMBER_AND_UNIT.fullmatch(plain.replace("−", "-"))

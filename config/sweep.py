@@ -6,13 +6,15 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
 from ..dsp import InputError
-from .quantities import Duration, Pressure, Table
+from .quantities import Duration, InSi, Pressure, Table
 
 _PERCENT = re.compile(r"\s*(\d{1,3}(?:[.,]\d+)?|[.,]\d+)\s*%\s*")
 
 
 def parse_percent(text: object) -> float:
     """A bare 0.5 might mean a half or half a percent, so the sign is required."""
+    if isinstance(text, InSi):
+        return float(text)
     if not (match := _PERCENT.fullmatch(text) if isinstance(text, str) else None):
         raise InputError(f'{text!r} is not a percentage: write it with its sign, such as "5 %"')
     fraction = float(match[1].replace(",", ".")) / 100

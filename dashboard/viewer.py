@@ -24,6 +24,7 @@ class Viewer:
     rem: int = 15
     touch: bool = False
     runs: tuple[str, ...] = ()
+    find: str = ""
     page: int = 0
     period: str = "hour"
     zoom_ns: tuple[int, int] | None = None
@@ -40,6 +41,7 @@ class Viewer:
             rem=_within(choices.get("rem"), 10, 80, 15),
             touch=bool(choices.get("touch")),
             runs=tuple(dict.fromkeys(choices.getlist("run")))[:MOST_COMPARED],
+            find=choices.get("find", "").strip()[:200],
             page=_within(choices.get("page"), 0, 10**6, 0),
             period=_one_of(choices.get("period"), tuple(PERIODS_S), "hour"),
             zoom_ns=(since_ms * 10**6, until_ms * 10**6) if 0 < since_ms < until_ms else None,
@@ -51,6 +53,7 @@ class Viewer:
         query = [("instrument", self.instrument)]
         if self.view == "runs":
             query += [("run", run) for run in self.runs]
+            query += [("find", self.find)] if self.find else []
             query += [("period", self.period)] if self.period != "hour" else []
             query += [("page", str(self.page))] if self.page else []
         return f"/{self.view}?{urlencode(query)}"

@@ -23,7 +23,6 @@ from ..mqtt.replay import Replayer
 from ..process.lock import sole_owner
 from ..records.messages import (
     MAX_TIME_NS,
-    PRIVATE_KINDS,
     SCHEMA,
     Entry,
     Fields,
@@ -107,12 +106,15 @@ class Recorder:
     def run(self) -> Run:
         return self._logbook.run
 
+    @property
+    def logbook(self) -> Logbook:
+        return self._logbook
+
     def record(self, kind: str, time_ns: int, fields: Fields, receipt: str | None = None) -> None:
         """Journal a result, then publish it.
 
         What is recorded in one turn of the event loop is committed together or not at all, so a
-        watched file's `receipt` is kept exactly when its results are. A `checkpoint` is only
-        journaled: `journal.latest` gives it with the `seq` of the last record before it.
+        watched file's `receipt` is kept exactly when its results are.
         """
         if threading.get_ident() != self._thread:
             self._loop.call_soon_threadsafe(self.record, kind, time_ns, dict(fields), receipt)
@@ -288,15 +290,12 @@ class Recorder:
             # Runs and alarms are state, which a restart must find: they are written when it works.
             owed = (entry for entry in entries if entry.kind in ("run", "alarm"))
             self._owed.extend(entry._replace(shown=True) for entry in owed)
-            entries = [
-                entry for entry in entries if not (entry.shown or entry.kind in PRIVATE_KINDS)
-            ]
+            entries = [entry for entry in entries if not entry.shown]
             journal = self.writer.position.journal
             payloads = [unjournaled_payload(entry, journal) for entry in entries]
             self.unjournaled += len(entries)
         for entry, payload in zip(entries, payloads, strict=True):
-            if entry.kind not in PRIVATE_KINDS:
-                self.link.publish(topic(self.name, entry.kind), payload)
+            self.link.publish(topic(self.name, entry.kind), payload)
 
 
 def _queue(size: int, limit: int, dropped: int) -> dict[str, int]:

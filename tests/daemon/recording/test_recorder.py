@@ -144,20 +144,6 @@ async def test_max_age_counts_the_time_that_daemons_have_run(tmp_path, broker):
     assert [record.seq for record in recorder.journal.records("linewidth")] == [2, 3]
 
 
-async def test_a_checkpoint_is_kept_for_a_restart_and_goes_nowhere_else(tmp_path, broker):
-    async with listening(broker.url) as heard, recording(tmp_path, broker) as recorder:
-        for shots in (1, 2):
-            recorder.record("linewidth", T0, {})
-            recorder.record("checkpoint", T0, {"shots": shots})
-        recorder.record("ccs", T0, CCS)
-        await heard.first("ccs")
-    journal, run = recorder.journal, recorder.run.id
-    (checkpoint,) = journal.latest("checkpoint", run=run)
-    assert (checkpoint.fields["shots"], checkpoint.seq) == (2, 3)
-    assert [record.seq for record in journal.records(["run", "linewidth", "ccs"])] == [1, 2, 3, 4]
-    assert ("checkpoint" in journal.kinds(run), heard.of("checkpoint")) == (False, [])
-
-
 async def test_a_stalled_disk_blocks_nothing_and_fills_only_a_bounded_queue(
     tmp_path, broker, monkeypatch
 ):
