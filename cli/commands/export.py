@@ -42,7 +42,8 @@ def export(
     """Write a run from the journal as CSV. The daemon need not be running."""
     from ...daemon.journal.damage import CURE
     from ...daemon.journal.export import RunTable, find_run, what_is_missing
-    from ...firmware_interfaces.files.writing import csv_lines, replacing
+    from ...firmware_interfaces.atomic import replacing
+    from ...firmware_interfaces.files import csv_lines
 
     if output and (as_json or list_runs):
         raise InputError("--output is for a run's CSV; redirect --json or --list with >")

@@ -1,11 +1,12 @@
 """Read transients and tables as labs really save them, and write files safely."""
 
+from ..atomic import atomic_write
 from .formats.saved import save_transient
 from .options import ReadOptions
 from .reading import TransientFile, read_transients
 from .text.decoding import read_text
 from .text.tables import TextTable, read_table
-from .writing import atomic_write, csv_lines, csv_text, write_csv
+from .writing import csv_lines, csv_text, write_csv
 
 __all__ = [
     "ReadOptions",

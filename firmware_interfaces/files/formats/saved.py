@@ -9,6 +9,7 @@ from typing import Any, get_args
 import numpy as np
 
 from ....dsp import InputError
+from ...atomic import replacing
 from ...transients import Transient
 from ..binary import BinaryRecords, check_size, read_head
 from ..calibration import Calibration, Law
@@ -16,7 +17,6 @@ from ..channels import Channel, check_sample_type
 from ..errors import parsing
 from ..limits import MAX_HEADER_BYTES
 from ..options import ReadOptions
-from ..writing import replacing
 
 SUFFIX = ".transient"
 MAGIC = b"crafti transient\n"

@@ -3,8 +3,8 @@ import io
 
 import pytest
 
+from crafti.firmware_interfaces.atomic import replacing
 from crafti.firmware_interfaces.files import atomic_write, csv_text, read_table, write_csv
-from crafti.firmware_interfaces.files.writing import replacing
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", " =1", "\r=1"])
