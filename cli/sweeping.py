@@ -9,9 +9,10 @@ from typing import Any
 from ..config import Config
 from ..daemon.commands import close_valve
 from ..daemon.commands.client import Client, access_for, connected
-from ..daemon.interlock.signals import hearing_stop_signals
+from ..daemon.interlock.guard.handle import Claim
 from ..daemon.process.lock import daemon_is_running
 from ..daemon.process.loop import run_loop
+from ..daemon.process.signals import hearing_stop_signals
 from ..dsp import CraftiError
 from .output import warn
 
@@ -29,9 +30,10 @@ def sweep_to_its_end(config: Config, request: dict[str, Any], conclude: Conclude
         logging.disable()
         conclude(run_loop(_on_running_daemon(config, request)))
     else:
-        from .service import serve
+        from .service import loading_daemon, serve
 
-        serve(_on_own_daemon(config, request, conclude))
+        with loading_daemon(config) as claim:
+            serve(_on_own_daemon(config, claim, request, conclude))
 
 
 async def _on_running_daemon(config: Config, request: dict[str, Any]) -> dict[str, Any]:
@@ -44,11 +46,13 @@ async def _on_running_daemon(config: Config, request: dict[str, Any]) -> dict[st
         return await _follow(config, request, stop)
 
 
-async def _on_own_daemon(config: Config, request: dict[str, Any], conclude: Conclude) -> None:
+async def _on_own_daemon(
+    config: Config, claim: Claim, request: dict[str, Any], conclude: Conclude
+) -> None:
     from ..daemon.main import running
 
     warn("no daemon is running, so this command runs one until the sweep ends")
-    async with running(config) as daemon:
+    async with running(config, claim=claim) as daemon:
         while not (daemon.safety.listening.is_set() and daemon.pipeline.acquiring.is_set()):
             if daemon.stop.is_set():
                 raise CraftiError("stopped before the sweep began")

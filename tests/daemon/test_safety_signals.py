@@ -141,12 +141,17 @@ def test_kill_9_closes_the_valve_without_a_trip(rig):
     assert read_latch(rig.data_dir) is None
 
 
-def test_a_numba_cache_that_cannot_be_used_is_one_message_after_the_valve_has_closed(rig):
+@pytest.mark.parametrize("command", ["run", "measure"])
+def test_a_numba_cache_that_cannot_be_used_is_one_message_after_the_valve_has_closed(rig, command):
     rig.valve.move(0.3)
     no_cache = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
     no_cache["NUMBA_CACHE_DIR"] = str(rig.config_path / "not a folder")
     done = subprocess.run(
-        [*CRAFTI, "run", rig.config_path], env=no_cache, capture_output=True, text=True, timeout=120
+        [*CRAFTI, command, rig.config_path],
+        env=no_cache,
+        capture_output=True,
+        text=True,
+        timeout=120,
     )
     (message,) = done.stderr.splitlines()
     assert (done.returncode, "set NUMBA_CACHE_DIR" in message, rig.valve.closed) == (1, True, True)
