@@ -75,6 +75,21 @@ class Estimates:
         recorder.on_run(lambda _: self._open_run())
         self.series.request()
 
+    async def reconfigure(self, config: Config, calibrations: Calibrations) -> bool:
+        """Whether the physics differs. Then the run's fit is closed, and a new run must start."""
+        setup, since_seq = _setup(config), self._setup["since_seq"]
+        differs = bool(setup["fingerprint"] != self._setup["fingerprint"])
+        self._new_analysis = partial(Analysis, config, calibrations)
+        if differs:
+            self._close_run()
+            self._analysis, self._changed = self._new_analysis(), {}
+            await self._recorder.flush()
+            since_seq = self._recorder.writer.position.last_seq
+        self._setup = {**setup, "since_seq": since_seq}
+        if not differs:
+            self._record_setup()
+        return differs
+
     async def start_over(
         self, earlier: Iterable[Fields], rows: Iterable[Fields]
     ) -> list[tuple[str, dict[str, Any]]]:

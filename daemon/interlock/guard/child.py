@@ -49,7 +49,7 @@ class Child:
         self._process = _spawn()
         assert self._process.stdin
         assert self._process.stdout
-        self.pid = self._process.pid
+        self.pid, self.gas = self._process.pid, setup.gas
         self._inbox: SimpleQueue[Any] = SimpleQueue()
         self._numbers = count()
         self._waiting: dict[int, Future[Any]] = {}

@@ -4,12 +4,12 @@ import asyncio
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
 from inspect import isawaitable
 from typing import Any
 
 from ....config.gauge import cell_pressure
 from ....dsp import CraftiError, InputError
+from ....dsp.physics import Gas
 from ....firmware_interfaces.devices import DeviceError, Gauge, GaugeReading, LinkError, Valve
 from ...process.background import in_background
 from ..hazards import Cause, Hazard, limits_of
@@ -44,7 +44,7 @@ class Duty:
         self._loop = asyncio.get_running_loop()
         self._valve, self._gauges, self._channel = valve, gauges, channel
         own = setup.gauges[0]
-        self._guarding = own.name
+        self._guarding, self._gas = own.name, setup.gas
         self._latch = LatchKeeper(
             setup.data_dir, self._restore, lambda: self._interlock.state.trip, self._close_for_file
         )
@@ -53,7 +53,7 @@ class Duty:
             valve,
             gauges[own.name],
             limits_of(setup.valve, valve.control),
-            partial(cell_pressure, gauge=own, gas=setup.gas),
+            lambda reading: cell_pressure(reading, own, self._gas),
             on_trip=self._latch.wake.set,
         )
         if trip := setup.trip:
@@ -66,6 +66,7 @@ class Duty:
             "request_close": self._interlock.request_close,
             "close": self._interlock.close,
             "reset": self._reset,
+            "use_gas": self._use_gas,
             "close_for_good": self._daemon_stops,
             "cancel": self._cancel,
             "beat": lambda: None,
@@ -165,6 +166,10 @@ class Duty:
     async def _reset(self) -> None:
         await self._interlock.reset()
         self._latch.wake.set()
+
+    def _use_gas(self, gas: Gas) -> None:
+        self._interlock.request_close("the gas was changed")
+        self._gas = gas
 
     def _cancel(self, number: int) -> None:
         for task, its_number in self._calls.items():

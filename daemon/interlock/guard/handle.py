@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from ....config import Config
 from ....config.valve import build_valve
 from ....dsp import CraftiError, InputError
+from ....dsp.physics import Gas
 from ....firmware_interfaces.backoff import Backoff
 from ....firmware_interfaces.devices import GaugeReading
 from ...process.background import in_background
@@ -147,6 +148,12 @@ class Guard:
     async def reset(self) -> None:
         await self.call("reset")
 
+    async def use_gas(self, gas: Gas) -> None:
+        """Close the valve, and correct the gauge for this gas from now on."""
+        self._setup = replace(self._setup, gas=gas)
+        with suppress(GuardLostError):  # the next guard is told as it first reports
+            await self.call("use_gas", gas)
+
     def request_close(self, reason: str) -> None:
         self._tell("request_close", reason)
 
@@ -219,6 +226,8 @@ class Guard:
             self.report = report
             if self._child is None:
                 self._child, self.loss = child, None
+                if child.gas != self._setup.gas:
+                    self._tell("use_gas", self._setup.gas)
                 if self._closing_for_good:
                     self.request_last_close()
                 if self._stopping.is_set():
