@@ -10,6 +10,7 @@ import typer
 
 from ..dsp import CraftiError, InputError
 from . import commands
+from .guide.help import GuidingGroup
 from .output import warn
 
 
@@ -32,6 +33,7 @@ def _common_options(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=GuidingGroup,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
