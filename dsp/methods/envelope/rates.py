@@ -53,7 +53,8 @@ class Rates:
         anchor /= anchor.sum()
         rates, lowest = envelope.rates_per_s, _LEAST_RATE * envelope.decays.rate_per_s.min()
         offset = float(max(anchor @ (plain - rates), lowest - rates.min()))
-        covariance = envelope.covariance(anchor) + anchor**2 @ plain_variance
+        # Shots that state no error would leave the constant exact, and the matrix singular.
+        covariance = envelope.covariance(anchor) + anchor**2 @ (plain_variance + 1e-12 * plain**2)
         shots = envelope.shots(singles, rates[numbers])
         # A shot that the envelope does not reach says nothing against its level.
         lost = np.isnan(shots.rate_per_s)
