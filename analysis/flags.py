@@ -14,6 +14,14 @@ drifting | Frequency drifts | The frequency moves during the record: from space 
 crowded | Crowded line | Another line lies close enough to affect this one. Isolate the ion.
 above_nyquist | Sampled too slowly | The ion's frequency is above half the sample rate. Sample faster.
 short_record | Short record | The record ends before the decay does, which widens the Lorentzian.
+harmonic | Harmonic | The line lies at a multiple of a stronger one's frequency, so it is probably no ion of its own.
+sideband | Sideband | The line is one of a pair beside a stronger one, so it is probably no ion of its own.
+search_cut_short | Search cut short | The search reached its limit, so lines are missing beside this one. Isolate fewer ions.
+file_cut_short | File cut short | The file ends inside a segment, as when its writer crashed. Only its complete segments were read.
+blank_samples | Blank samples | Rows with a time but no sample, at the record's start or end, were left out.
+clock_offset | Clocks differ | The clock that dated the file is off, so its pressure is in doubt. Set the clocks alike, or give [digitizer] a clock_offset.
+arrived_late | Arrived late | The file came long after its own time, and the pressure had changed since. Check the clock that dated it.
+withdrawn | Withdrawn | The shot was taken back, as incomplete or wrongly dated, and counts in no result.
 rate_rounded | Sample rate rounded | The file's times have too few digits to fix the sample rate well.
 time_unit_assumed | Time unit assumed | The file does not say the unit of its times. Check the frequency.
 several_writes | Written in pieces | The file's pieces were joined, but they may be separate shots.
@@ -28,6 +36,8 @@ under_range | Under range | The pressure is below the gauge's range.
 over_range | Over range | The pressure is above the gauge's range.
 fault | Gauge fault | The gauge's controller reports a fault.
 silent | Gauge silent | The gauge's controller does not answer. Check its cable and power.
+implausible | Implausible | No ion or gauge could give this value. Check the units of the input, the excitation and the ion.
+column_unused | Column not used | The table has a column that might change the result, and it was not used. Say what it is with --map.
 single_pressure | Only one pressure | The intercept was not measured. Use three or more pressures.
 assumed_intercept | Earlier intercept | The intercept comes from an earlier series or from the config.
 zero_intercept | Intercept taken as 0 | No intercept is known, so all the decay was put down to collisions.

@@ -1,8 +1,11 @@
 """Results go to stdout, as JSON Lines or a table. Everything else goes to stderr."""
 
+import codecs
+import io
 import json
 import math
 import sys
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
@@ -13,6 +16,23 @@ from ..analysis.numbers import as_text, digits_of
 Row = Mapping[str, Any]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON Lines instead of a table.")]
 _STRICT_JSON = json.JSONEncoder(allow_nan=False)
+_IN_ASCII = {"±": "+/-", "µ": "u", "μ": "u", "×": "x", "–": "-", "−": "-", "°": "deg", "·": "*"}
+_IN_ASCII |= {"σ": "sigma", "τ": "tau", "Ω": "Omega", "⁻": "-"}
+
+
+def tolerate_any_console() -> None:
+    """What the console's encoding lacks is spelled without it, as in A2 for Å²."""
+    codecs.register_error("crafti_plain", _spell_plainly)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="crafti_plain")
+
+
+def _spell_plainly(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    bare = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    return _IN_ASCII.get(letter) or bare or ascii(letter)[1:-1], error.start + 1
 
 
 def warn(message: str) -> None:

@@ -15,15 +15,18 @@ from ..dsp import InputError
 from .exports import CsvOption, Exports, ReportOption, check_output
 from .output import JsonOption, Row, print_rows, warn
 from .progress import progress
+from .tables import EncodingOption, MapOption, SheetOption, mark, table_options
+from .transient_files import ChannelOption
 
 if TYPE_CHECKING:
     from ..analysis.reports import Report
     from ..analysis.series import Analysis, Observation
     from ..analysis.tables.series import SeriesTable
     from ..config import Config
+    from ..firmware_interfaces.files import ReadOptions, TextTable
 
 TableArgument = Annotated[
-    Path, typer.Argument(metavar="TABLE", help="A .csv, .tsv or .txt table of widths or files.")
+    Path, typer.Argument(metavar="TABLE", help="Widths or files, as text or in a workbook.")
 ]
 ConfigOption = Annotated[
     Path, typer.Option("--config", metavar="CONFIG", help="The analyzer, the gas and the ions.")
@@ -67,16 +70,25 @@ class SeriesJob:
     report: ReportOption = None
     csv: CsvOption = None
     as_json: JsonOption = False
+    channel: ChannelOption = None
+    sheet: SheetOption = None
+    mapped: MapOption = None
+    encoding: EncodingOption = None
 
     def __post_init__(self) -> None:
         self.exports = Exports(self.report, self.csv, [self.table_path, self.config_path])
         self.facts = {"Table": self.table_path.name, "Config": self.config_path.name}
+        self._options = table_options(self.sheet, self.mapped, self.encoding)
+        self._cells: TextTable | None = None
 
     def load_config(self) -> "Config":
+        """The config, as the options and the table's own temperature change it."""
+        from ..analysis.tables.conditions import as_measured
         from ..config import load_config
         from ..config.methods import AnalysisTable
 
         config = load_config(self.config_path)
+        config = as_measured(config, self._open(config))
         if self.estimator is None:
             return config
         if self.lorentzian and self.estimator == Estimator.SHARED_ENVELOPE:
@@ -84,24 +96,42 @@ class SeriesJob:
         chosen = AnalysisTable(estimator=self.estimator.value)
         return config.model_copy(update={"analysis": chosen})
 
-    def read_table(self, config: "Config", default_ion: str | None = None) -> "SeriesTable":
-        from ..analysis.tables.series import read_series
+    def _open(self, config: "Config") -> "TextTable":
+        from ..analysis.tables.series import open_series
 
-        table = read_series(self.table_path, config, default_ion)
+        self._cells = self._cells or open_series(self.table_path, config, self._options)
+        return self._cells
+
+    def read_table(
+        self, config: "Config", default_ion: str | None = None, *, every_ion: bool = False
+    ) -> "SeriesTable":
+        from ..analysis.tables.series import series_of
+
+        table = series_of(self._open(config), config, default_ion, every_ion=every_ion)
         self.exports.spare(table.files)
         return table
+
+    def read_options(self, config: "Config") -> "ReadOptions":
+        """The config says how to read the files, unless an option does."""
+        from ..firmware_interfaces.files import ReadOptions
+
+        options = config.digitizer.read_options() if config.digitizer else ReadOptions()
+        rate = options.sample_rate_hz if self.rate is None else self.rate
+        return replace(options, sample_rate_hz=rate, channel=self.channel or options.channel)
 
     def read_shots(
         self, table: "SeriesTable", config: "Config", *, pair_rows: bool
     ) -> "list[list[Observation]]":
         from ..analysis.tables.shots import fit_files, gather_shots
-        from ..firmware_interfaces.files import ReadOptions
 
-        options = config.digitizer.read_options() if config.digitizer else ReadOptions()
-        if self.rate is not None:
-            options = replace(options, sample_rate_hz=self.rate)
-        shown = partial(progress, what="Fitting files")
+        options, shown = self.read_options(config), partial(progress, what="Fitting files")
         fitted = fit_files(table, config, options, lorentzian=self.lorentzian, progress=shown)
+        mixed = [
+            f"{path} holds several signals, each taken for a shot: choose one with --channel"
+            for path, records in fitted.items()
+            if len({record.source for record in records}) > 1
+        ]
+        warn_some(mixed, len(mixed))
         gathered = gather_shots(table, fitted, pair_rows=pair_rows)
         warn_some(gathered.skipped, len(gathered.skipped))
         if all(seen.missed for shot in gathered.shots for seen in shot):
@@ -119,11 +149,14 @@ class SeriesJob:
 
     def present(
         self,
-        rows: Sequence[Row],
+        rows: Sequence[dict[str, Any]],
         columns: dict[str, str],
         views: Sequence[Row],
         report: Callable[[], "Report"],
     ) -> None:
+        mark(rows, self._cells.source if self._cells else None, self._cells)
+        if any(row["flags"] for row in rows):
+            columns = columns | {"flags": "Flags"}
         print_rows(rows, columns, as_json=self.as_json)
         warn_of_rejected(views)
         warn_of_flags(rows)

@@ -9,6 +9,7 @@ import typer
 from ..dsp import InputError
 from .exports import Exports
 from .output import print_rows, warn
+from .tables import mark
 
 if TYPE_CHECKING:
     from ..analysis.studies.findings import Findings
@@ -80,6 +81,8 @@ def present(
     from ..analysis.reports import Report
 
     rows = findings.rows
+    if source := findings.source or facts.get("Table"):
+        mark(rows, source)
     exports.spare(findings.files)
     filled = {key for row in rows for key, value in row.items() if value not in (None, [])}
     shown = {key: heading for key, heading in columns.items() if key in filled}

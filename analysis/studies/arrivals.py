@@ -7,8 +7,8 @@ import numpy as np
 
 from ...dsp import InputError
 from ...dsp.methods.drift import Arrivals, ConformerFit, Peak, even_bins, fold_scans
-from ...firmware_interfaces.files import TextTable, read_table
-from ...firmware_interfaces.files.errors import listed, naming
+from ...firmware_interfaces.files import TableOptions, TextTable, read_table
+from ...firmware_interfaces.files.errors import listed, naming, suggestion
 from ...firmware_interfaces.files.text.numbers import is_number
 from ..reports import Plot, Series
 
@@ -25,13 +25,16 @@ class Scans:
     column: str | None = None
 
 
-def read_arrivals(path: Path, scans: Scans) -> dict[str, Arrivals]:
+def read_arrivals(
+    path: Path, scans: Scans, options: TableOptions | None = None
+) -> dict[str, Arrivals]:
     """Each intensity column by its header, folded if `scans` says so."""
-    table = read_table(path, (*_TIMES, "scan"))
+    table = read_table(path, (*_TIMES, "scan"), options, uses_all=True)
     with naming(str(path)):
         columns = _intensity_columns(table, scans.column)
     times_s = _times(table, scans)
     intensities = {table.header(name): table.numbers(name) for name in columns}
+    table.say_unread(*(() if scans.column else set(table.ignored) - set(columns)))
     with naming(str(path)):
         found = {name: even_bins(times_s, values) for name, values in intensities.items()}
         if scans.per_cycle is None:
@@ -41,6 +44,8 @@ def read_arrivals(path: Path, scans: Scans) -> dict[str, Arrivals]:
 
 def _intensity_columns(table: TextTable, wanted: str | None) -> list[str]:
     columns = [name for name in table.ignored if any(map(is_number, table.texts(name)))]
+    if wanted is None:
+        columns = [name for name in columns if not _counts_rows(table, name)]
     if not columns:
         raise InputError("has no column of intensities: add one beside the times")
     if wanted is None:
@@ -49,9 +54,19 @@ def _intensity_columns(table: TextTable, wanted: str | None) -> list[str]:
         name for name in columns if wanted.casefold() in (name, table.header(name).casefold())
     ]
     if not chosen:
-        headers = listed([table.header(name) for name in columns])
-        raise InputError(f"has no column {wanted!r}: give --column one of {headers}")
+        headers = [table.header(name) for name in columns]
+        raise InputError(
+            f"has no column {wanted!r}{suggestion(wanted, headers)}: give --column one of "
+            f"{listed(headers)}"
+        )
     return chosen
+
+
+def _counts_rows(table: TextTable, name: str) -> bool:
+    cells = table.texts(name)
+    return len(cells) > 2 and any(
+        all(cell == str(number) for number, cell in enumerate(cells, first)) for first in (0, 1)
+    )
 
 
 def _times(table: TextTable, scans: Scans) -> np.typing.NDArray[np.float64]:

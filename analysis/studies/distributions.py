@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...dsp import InputError
 from ...dsp.methods.drift import Arrivals, Conformer, Swarm, find_peak, fit_conformers
+from ...firmware_interfaces.files import TableOptions
 from ...firmware_interfaces.files.errors import naming
 from ..flags import explain_all
 from ..reports import Section, Table
@@ -47,9 +48,10 @@ def study_distributions(
     swarm: Swarm,
     field: SingleField | None = None,
     progress: Callable[[Sequence[str]], Iterable[str]] = iter,
+    options: TableOptions | None = None,
 ) -> Findings:
     """A row for each conformer of each column. A bad column among others is noted and skipped."""
-    columns = read_arrivals(path, scans)
+    columns = read_arrivals(path, scans, options)
     if field is not None and len(columns) > 1:
         raise InputError(f"{path}: one m/z cannot hold for all its columns: choose with --column")
     parts, errors = [], []
@@ -61,7 +63,8 @@ def study_distributions(
             errors.append(error)
     if not parts:
         raise errors[0]
-    return Findings.joined([*parts, Findings([], [], [str(error) for error in errors])])
+    whole = Findings.joined([*parts, Findings([], [], [str(error) for error in errors])])
+    return replace(whole, source=str(path))
 
 
 def _study(

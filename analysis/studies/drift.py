@@ -14,13 +14,15 @@ from ...dsp.methods.drift import Arrivals, DriftTube, Mobility, Peak, Swarm
 from ...dsp.methods.drift.conformers import low_field_diffusion
 from ...dsp.physics import Ion
 from ...dsp.physics.constants import ANGSTROM2, TORR
-from ...firmware_interfaces.files import TextTable, read_table
+from ...firmware_interfaces.files import TableOptions, TextTable, read_table
 from ...firmware_interfaces.files.errors import naming
 from ..flags import explain_all
 from ..reports import Plot, Section, Series, Table, plus_minus
 from ..reports.budget import budget_table
+from ..series.plausibility import doubts_of
 from ..series.results import unique
 from ..series.shots import scaled
+from ..tables.conditions import gas_named
 from ..version import code_version
 from .arrivals import Scans, fit_plot, peak_plot, read_arrivals
 from .findings import Fields, Findings
@@ -28,7 +30,8 @@ from .findings import Fields, Findings
 Floats = NDArray[np.float64]
 
 _TOWNSEND = 1e-21
-_COLUMNS = ("pressure_torr", "voltage_v", "arrival_time_us", "file")
+_SAME_TEMPERATURE = 0.01
+_COLUMNS = ("pressure_torr", "voltage_v", "arrival_time_us", "file", "temperature_k", "gas")
 
 
 @dataclass(frozen=True)
@@ -105,17 +108,19 @@ def study_drift(
     conformers: int | None = None,
     swarm: Swarm | None = None,
     progress: Callable[[range], Iterable[int]] = iter,
+    options: TableOptions | None = None,
 ) -> Findings:
     """One row from the mean arrival times, or with `conformers` one row for each of them."""
-    table = read_table(path, _COLUMNS)
+    table = read_table(path, _COLUMNS, options)
     if "voltage_v" not in table and "pressure_torr" not in table and "arrival_time_us" in table:
         raise InputError(
             f"{path}: has no columns pressure_torr and voltage_v: add them, or, if this is one "
             "arrival-time distribution, use `crafti atd`"
         )
-    pressure_pa = _positive(table, "pressure_torr") * TORR
-    run = _Run(setup, table, pressure_pa, _positive(table, "voltage_v"))
-    notes = [f"{path}: the column {table.header(name)!r} is not used" for name in table.ignored]
+    _check_surroundings(table, setup.tube)
+    run = _Run(
+        setup, table, _positive(table, "pressure_torr") * TORR, _positive(table, "voltage_v")
+    )
     if table.one_of("arrival_time_us", "file") == "arrival_time_us":
         if conformers is not None or (scans or Scans()) != Scans():
             raise InputError(
@@ -123,17 +128,40 @@ def study_drift(
                 "list them in a `file` column in place of arrival_time_us"
             )
         times_s = _positive(table, "arrival_time_us") * 1e-6
-        return replace(_line(run, times_s, "Mean arrival time", {}), notes=notes)
+        return replace(_line(run, times_s, "Mean arrival time", {}), source=table.source)
 
     files = [path.parent / name.replace("\\", "/") for name in table.texts("file")]
+    # The sheet and the mapped columns are the table's, and not its files'.
+    of_files = options and replace(options, sheet=None, columns={})
     measured = [
-        _read(table, row, files[row], scans or Scans()) for row in progress(range(len(table)))
+        _read(table, row, files[row], scans or Scans(), of_files)
+        for row in progress(range(len(table)))
     ]
     if conformers is None:
         found = _by_means(run, measured)
     else:
         found = _by_conformers(run, measured, conformers, swarm or Swarm(), progress)
-    return replace(found, notes=notes, files=files)
+    return replace(found, files=files, source=table.source)
+
+
+def _check_surroundings(table: TextTable, tube: DriftTube) -> None:
+    """One line is fitted for one gas and one temperature, so the table must agree with those."""
+    temperatures = table.optional_numbers("temperature_k")
+    for row, (gas, kelvin) in enumerate(zip(table.texts("gas"), temperatures, strict=True)):
+        if gas and gas_named(gas) != tube.gas.name:
+            raise InputError(
+                f"{table.where(row)}: its gas is {gas!r}, not {tube.gas.name}: correct --gas"
+            )
+        if kelvin is not None and abs(kelvin / tube.temperature_k - 1) > _SAME_TEMPERATURE:
+            raise InputError(
+                f"{table.where(row)}: its temperature is {kelvin:g} K, not "
+                f"{tube.temperature_k:g} K: correct --temperature, or give "
+                f'--map "{table.header("temperature_k")}=unused"'
+            )
+    if any(temperatures):
+        table.say(
+            f"its temperatures lie within {_SAME_TEMPERATURE:.0%} of --temperature, which is used"
+        )
 
 
 def _positive(table: TextTable, name: str) -> Floats:
@@ -147,11 +175,13 @@ def _positive(table: TextTable, name: str) -> Floats:
     return values
 
 
-def _read(table: TextTable, row: int, file: Path, scans: Scans) -> tuple[Arrivals, Peak]:
+def _read(
+    table: TextTable, row: int, file: Path, scans: Scans, options: TableOptions | None
+) -> tuple[Arrivals, Peak]:
     with naming(table.where(row)):
         if file == table.path.parent:
             raise InputError("the file's name is missing: fill it in, or delete the row")
-        arrivals, *others = read_arrivals(file, scans).values()
+        arrivals, *others = read_arrivals(file, scans, options).values()
         with naming(str(file)):
             if others:
                 raise InputError("has several columns of intensities: choose one with --column")
@@ -218,6 +248,7 @@ def _line(
         "field_heating": fit.heating,
         "flags": unique(fit.flags, own.get("flags", ())),
     }
+    row["flags"] += doubts_of(row) + ["column_unused"] * bool(run.table.doubtful)
     return Findings([row], [_section(run, fit, times_s, fields, title, row)])
 
 

@@ -12,12 +12,16 @@ Fields = dict[str, Any]
 
 @dataclass(frozen=True)
 class Findings:
-    """`notes` are said in plain words beside the rows. `files` were read along the way."""
+    """`notes` are said in plain words beside the rows. `files` were read along the way.
+
+    `source` names the input.
+    """
 
     rows: list[Fields]
     sections: list[Section]
     notes: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
+    source: str | None = None
 
     @classmethod
     def joined(cls, parts: Iterable["Findings"]) -> "Findings":

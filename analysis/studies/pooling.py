@@ -36,6 +36,7 @@ class Pooling:
         self._targets = targets
         self._analysis = self._config and Analysis(self._config, load_calibrations(self._config))
         self._pools: dict[Key | int, list[DecayPool]] = {}
+        self._files: dict[int, dict[str, None]] = {}
         self._left_out: Counter[str] = Counter()
 
     def read(
@@ -59,7 +60,7 @@ class Pooling:
                 measured = measurer.measure(Transient(joined, transient.samples))
             except InputError as error:
                 raise InputError(f"{header.source}{error}") from None
-            self._take([one.line for one in measured], conditions)
+            self._take([one.line for one in measured], conditions, header.source)
 
     def profiles(self, intercept_per_s: float | None = None) -> list[tuple[Subject, Profile]]:
         if not self._pools:
@@ -79,6 +80,11 @@ class Pooling:
             for key, pools in self._pools.items()
             for pool in pools
         ]
+
+    @property
+    def files(self) -> list[list[str]]:
+        """For each of the `profiles`, where its shots came from."""
+        return [list(self._files[id(pool)]) for pools in self._pools.values() for pool in pools]
 
     @property
     def notes(self) -> list[str]:
@@ -104,7 +110,7 @@ class Pooling:
             outlines=True,
         )
 
-    def _take(self, lines: list[Line], conditions: Conditions) -> None:
+    def _take(self, lines: list[Line], conditions: Conditions, source: str) -> None:
         if self._analysis:
             self._analysis.take(observations(lines, conditions))
         for place, line in enumerate(lines):
@@ -123,6 +129,7 @@ class Pooling:
             if pool is None:
                 pools.append(pool := DecayPool())
             pool.add(line)
+            self._files.setdefault(id(pool), {})[source] = None
 
 
 def _records(sources: Sequence[Source], options: ReadOptions) -> Iterator[Shot]:

@@ -7,12 +7,13 @@ from ...config.experiment import Experiment
 from ...dsp import InputError
 from ...dsp.methods.scale import DriftTubeScale, fit_scale
 from ...dsp.physics.references import TETRAALKYLAMMONIUM_DRIFT_TUBE_A2, tetraalkylammonium_chain
-from ...firmware_interfaces.files import TextTable, read_table
+from ...firmware_interfaces.files import TableOptions, TextTable, read_table
 from ..calibrations.values import ScaleCalibration
 from ..series.results import unique
 from ..series.shots import Fields
 from ..version import code_version
-from .series import positive_numbers
+from .cells import flags_of, positive_numbers
+from .conditions import gas_named
 
 _KNOWN = (
     *("ion", "ccs_a2", "ccs_sd_a2", "reference_a2"),
@@ -29,9 +30,13 @@ class MadeScale:
     rows: list[Fields]
 
 
-def make_scale(path: Path, experiment: Experiment) -> MadeScale:
+def make_scale(
+    path: Path, experiment: Experiment, options: TableOptions | None = None
+) -> MadeScale:
     """An ion is a reference if it has a `reference_a2`, or is a tetraalkylammonium ion."""
-    table = read_table(path, _KNOWN)
+    table = read_table(
+        path, _KNOWN, options, by_content={"ion": lambda cell: bool(_built_in(cell))}
+    )
     table.one_of("ion")
     basis = _common_basis(table, experiment)
     ions, raw = table.texts("ion"), table.numbers("ccs_a2").tolist()
@@ -51,8 +56,10 @@ def make_scale(path: Path, experiment: Experiment) -> MadeScale:
             f"{path}: {error}. A reference is named like NC8+ (3 to 8, 10, 12, 16 or 18 carbons a "
             "chain), or has its drift-tube value in a reference_a2 column"
         ) from None
-    flags = [cell.replace(",", " ").replace(";", " ").split() for cell in table.texts("flags")]
-    rows = [_row(scale, *cells) for cells in zip(ions, raw, errors, known, flags, strict=True)]
+    columns = zip(ions, raw, errors, known, flags_of(table), strict=True)
+    rows = [_row(scale, *cells) | {"input": table.source} for cells in columns]
+    if any(stated) and (built_in := [ions[row] for row in used if not stated[row]]):
+        table.say(f"{', '.join(built_in)}: no reference is given, so the built-in one is used")
     return MadeScale(ScaleCalibration(path.name, scale, basis), [ions[row] for row in used], rows)
 
 
@@ -69,7 +76,7 @@ def _common_basis(table: TextTable, experiment: Experiment) -> str | None:
     }
     for name, value in expected.items():
         for row, cell in enumerate(table.texts(name)):
-            if cell and cell.casefold() != value.casefold():
+            if cell and (gas_named(cell) or cell).casefold() != value.casefold():
                 raise InputError(
                     f"{table.where(row)}: its {name} is {cell!r} but the config's is {value!r}, "
                     "and the two do not mix: delete the row, or use its own config"

@@ -20,6 +20,7 @@ from .series import SeriesRow, SeriesTable
 class FittedRecord:
     lines: list[Line]
     excitation: Excitation
+    source: str = ""
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ def fit_files(
             FittedRecord(
                 [replace(one.line, band=None) for one in measurer.measure(transient)],
                 transient.header.excitation,
+                transient.header.source,
             )
             for transient in read_transients(path, options)
         ]
@@ -91,7 +93,7 @@ def gather_shots(
                 turns[row.ion, row.setting] += 1
                 key = (row.setting, turns[row.ion, row.setting], "paired")
             _join(shots.setdefault(key, []), seen, row)
-            if all(one.missed for one in seen):
+            if all(one.missed for one in seen) and (seen or not row.recorded):
                 reasons = dict.fromkeys(str(flag) for line in lines for flag in line.flags)
                 skipped.append(f"{label} was left out: {', '.join(reasons) or 'no decay'}")
     _check_turns(table, turns)
@@ -105,7 +107,7 @@ def _records(
         yield (
             row.where,
             [row.line],
-            observations([row.line], row.conditions, row.where, averaging=False),
+            observations([row.line], row.conditions, row.where, averaging=row.recorded),
         )
     if row.file is None:
         return

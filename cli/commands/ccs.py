@@ -97,9 +97,8 @@ def _needs_standards(table: "SeriesTable", config: "Config") -> bool:
     if in_orbitrap:
         raise InputError("an Orbitrap needs a reference ion: give one [[ion]] a `reference_ccs`")
     if probe is None or {row.ion for row in table.rows}.isdisjoint({probe, None}):
-        passed_over = f" ({', '.join(table.ignored)} is not one)" * (len(table.ignored) == 1)
         raise InputError(
-            f"{table.path} has no column for the gas{passed_over}: add one of {GAS_CHOICES}, or "
+            f"{table.path} has no column for the gas: add one of {GAS_CHOICES}, or "
             "give an [[ion]] a `reference_ccs` to make it an internal standard"
         )
     return False

@@ -12,6 +12,7 @@ from ..exports import CsvOption, Exports, ReportOption
 from ..output import JsonOption
 from ..progress import progress
 from ..studies import present, quantity, with_unit
+from ..tables import EncodingOption, MapOption, SheetOption, table_options
 
 if TYPE_CHECKING:
     from ...analysis.studies.drift import Setup
@@ -77,6 +78,9 @@ def drift(
     temperature_sd: Tolerance = "1 K",
     pressure_sd: Tolerance = "0.5 %",
     voltage_sd: Tolerance = "0.1 %",
+    sheet: SheetOption = None,
+    mapped: MapOption = None,
+    encoding: EncodingOption = None,
     report: ReportOption = None,
     csv: CsvOption = None,
     as_json: JsonOption = False,
@@ -111,7 +115,8 @@ def drift(
     )
     scans = Scans(quantity("--pusher-period", pusher_period, "time"), fold, column)
     setup, shown = Setup(known.tube, known.ion, tolerances), partial(progress, what="Distributions")
-    findings = study_drift(table, setup, scans, conformers, swarm, shown)
+    options = table_options(sheet, mapped, encoding)
+    findings = study_drift(table, setup, scans, conformers, swarm, shown, options)
     columns = _COLUMNS | {
         "ccs_systematic_a2": "systematic",
         "dead_time_us": "dead time (µs)",
@@ -142,6 +147,9 @@ def atd(
     pulse: Pulse = None,
     aperture: Aperture = None,
     fixed_width: FixedWidth = False,
+    sheet: SheetOption = None,
+    mapped: MapOption = None,
+    encoding: EncodingOption = None,
     report: ReportOption = None,
     csv: CsvOption = None,
     as_json: JsonOption = False,
@@ -185,7 +193,8 @@ def atd(
     )
     scans = Scans(quantity("--pusher-period", pusher_period, "time"), fold, column)
     shown = partial(progress, what="Distributions")
-    findings = study_distributions(file, scans, conformers, swarm, field, shown)
+    options = table_options(sheet, mapped, encoding)
+    findings = study_distributions(file, scans, conformers, swarm, field, shown, options)
     columns = _COLUMNS | {"resolving_power": "resolving power", "flags": "flags"}
     given = {"Dead time": dead_time, "Voltage": voltage, "Temperature": temperature}
     given |= {"Drift length": length, "Pressure": pressure, "Gas": gas, "m/z": mz and str(mz)}

@@ -8,6 +8,7 @@ import typer
 from ..exports import CsvOption, Exports, ReportOption
 from ..output import JsonOption, print_rows, warn
 from ..series import ConfigOption, SaveOption, check_new_calibration, filled, warn_of_flags
+from ..tables import EncodingOption, MapOption, SheetOption, mark, table_options
 
 RawArgument = Annotated[
     Path,
@@ -33,6 +34,9 @@ def scale(
     table_path: RawArgument,
     config_path: ConfigOption,
     save: SaveOption = None,
+    sheet: SheetOption = None,
+    mapped: MapOption = None,
+    encoding: EncodingOption = None,
     report: ReportOption = None,
     csv: CsvOption = None,
     as_json: JsonOption = False,
@@ -49,7 +53,8 @@ def scale(
     exports = Exports(report, csv, [table_path, config_path])
     check_new_calibration(save, exports)
     config = load_config(config_path)
-    made = make_scale(table_path, config)
+    made = make_scale(table_path, config, table_options(sheet, mapped, encoding))
+    mark(made.rows, str(table_path))
     print_rows(made.rows, filled(_COLUMNS, made.rows, always=2), as_json=as_json)
     if not as_json:
         print(f"\n{scale_equation(made.rows[0])}")

@@ -12,10 +12,13 @@ from ..exports import CsvOption, Exports, ReportOption
 from ..output import JsonOption
 from ..progress import progress
 from ..studies import present, quantity, with_unit
+from ..tables import EncodingOption, MapOption, SheetOption, table_options
+from ..transient_files import ChannelOption
 
 if TYPE_CHECKING:
     from ...analysis.studies.pooling import Source
     from ...config import Config
+    from ...firmware_interfaces.files import TableOptions
 
 _SHARED = {
     "ion": "ion",
@@ -80,6 +83,10 @@ def _command(
         rate: Annotated[
             str | None, typer.Option(metavar="HZ", help="Sample rate, for files that do not say.")
         ] = None,
+        channel: ChannelOption = None,
+        sheet: SheetOption = None,
+        mapped: MapOption = None,
+        encoding: EncodingOption = None,
         report: ReportOption = None,
         csv: CsvOption = None,
         as_json: JsonOption = False,
@@ -96,13 +103,23 @@ def _command(
         places = [quantity("--near", text, "frequency") for text in near or ()]
         intercept_per_s = quantity("--intercept", intercept, "decay", zero=True)
         experiment = _load(config, intercept_per_s) if config else None
-        sources = _sources(paths or [], series, experiment, pressure)
+        if series and experiment:
+            if paths or pressure:
+                raise InputError(
+                    "--series lists the files and their pressures: give no others beside it"
+                )
+            experiment, sources = _listed(
+                series, experiment, table_options(sheet, mapped, encoding)
+            )
+        else:
+            sources = _named(paths or [], pressure)
         exports.spare(path for path, _ in sources)
         options = ReadOptions()
         if experiment and experiment.digitizer:
             options = experiment.digitizer.read_options()
         if rate is not None:
             options = replace(options, sample_rate_hz=quantity("--rate", rate, "frequency"))
+        options = replace(options, channel=channel or options.channel)
 
         pooling = Pooling(experiment, [Target(hz, search_hz=_NEAR_SHARE * hz) for hz in places])
         pooling.read(sources, options, lambda shots, total: progress(shots, "Fitting", total))
@@ -110,10 +127,16 @@ def _command(
         parts = [
             study(*pooled) for pooled in progress(pooling.profiles(intercept_per_s), "Judging")
         ]
+        for part, files in zip(parts, pooling.files, strict=True):
+            part.rows[0] |= {
+                "files": files,
+                "input": files[0] + f" and {len(files) - 1} more" * (len(files) > 1),
+            }
         findings = Findings.joined([*parts, Findings([], [], pooling.notes)])
+        findings = replace(findings, source=str(series or ", ".join(map(str, paths or ()))))
         more = f" and {len(sources) - 1} more" * (len(sources) > 1)
         facts = {"Files": sources[0][0].name + more} | ({"Config": config.name} if config else {})
-        shown = {**_SHARED, **columns, "flags": "flags"}
+        shown = {**_SHARED, **columns, "input": "from", "flags": "flags"}
         present(findings, shown, exports, title, facts, as_json=as_json)
 
     return command
@@ -129,21 +152,25 @@ def _load(path: Path, intercept_per_s: float | None) -> "Config":
     return config.model_copy(update={"ion": ions})
 
 
-def _sources(
-    paths: list[Path], series: Path | None, config: "Config | None", pressure: str | None
-) -> "list[Source]":
+def _named(paths: list[Path], pressure: str | None) -> "list[Source]":
     from ...analysis.series import Conditions
-    from ...analysis.tables.series import read_series
     from ...firmware_interfaces.files.listing import expand
 
-    if series is None or config is None:
-        if not paths:
-            raise InputError("name the transient files, or a table of them with --series")
-        conditions = Conditions(cell_pa=quantity("--pressure", pressure, "pressure"))
-        return [(path, conditions) for path in expand(paths)]
-    if paths or pressure:
-        raise InputError("--series lists the files and their pressures: give no others beside it")
-    listed = {row.file: row.conditions for row in read_series(series, config).rows if row.file}
+    if not paths:
+        raise InputError("name the transient files, or a table of them with --series")
+    conditions = Conditions(cell_pa=quantity("--pressure", pressure, "pressure"))
+    return [(path, conditions) for path in expand(paths)]
+
+
+def _listed(
+    series: Path, config: "Config", options: "TableOptions"
+) -> "tuple[Config, list[Source]]":
+    from ...analysis.tables.conditions import as_measured
+    from ...analysis.tables.series import open_series, series_of
+
+    cells = open_series(series, config, options)
+    config = as_measured(config, cells)
+    listed = {row.file: row.conditions for row in series_of(cells, config).rows if row.file}
     if not listed:
         raise InputError(f"{series}: a width has no shape: list transients in a `file` column")
-    return list(listed.items())
+    return config, list(listed.items())

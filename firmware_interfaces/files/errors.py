@@ -1,6 +1,7 @@
 """Readers raise the cause alone. The file's name is added here, once."""
 
-from collections.abc import Iterator
+import difflib
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from ...dsp import InputError
@@ -43,6 +44,13 @@ def parsing(kind: str) -> Iterator[None]:
 def quoted(text: str, longest: int = 40) -> str:
     """A piece of a file, made safe and short for a message."""
     return repr(text if len(text) <= longest else text[:longest] + "...")
+
+
+def suggestion(text: str, choices: Iterable[str]) -> str:
+    """Words to follow a name that was not found, if it is close to one of the `choices`."""
+    plain = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(text[:100].casefold(), plain, 1, 0.7)
+    return f" (did you mean {quoted(plain[close[0]])}?)" if close else ""
 
 
 def listed(names: list[str], most: int = 12) -> str:

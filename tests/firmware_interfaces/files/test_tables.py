@@ -40,6 +40,13 @@ SAME = {
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "repeated header": CLEAN.replace("NC8+", HEADER + "NC8+"),
     "a note over two lines": CLEAN.replace("_us", "_us,note").replace("450", '450,"a,\nb"'),
+    "a multiplier": "ion,P (10⁻⁷ Torr),fwhm_hz,duration_us\n" + BODY.replace("e-7", ""),
+    "a multiplier in the units row": "Ion,Pressure,FWHM,Duration\n,1e-7 Torr,Hz,µs\n"
+    + BODY.replace("e-7", ""),
+    "millihertz": CLEAN.replace("31.25", "31250 mHz"),
+    "numbered shots": "shot,"
+    + HEADER
+    + "".join(f"#{n},{row}\n" for n, row in enumerate(BODY.split())),
     "markdown": "|ion|pressure_torr|fwhm_hz|duration_us|\n|-|-|-|-|\n"
     + "".join(f"|{line.replace(',', '|')}|\n" for line in BODY.splitlines()),
 }
@@ -53,7 +60,7 @@ REFUSED = {
     "the point in '1.234' may mark": GERMAN.replace("1234,5", "1.234"),
     "line 2: 5 cells under 4 headers.*decimal commas": CLEAN.replace(".", ","),
     "'Duration' has no unit": CLEAN.replace("duration_us", "Duration"),
-    r"'Pressure \(1e-8 Torr\)' has no unit": CLEAN.replace("pressure_torr", "Pressure (1e-8 Torr)"),
+    r"'Pressure \(psi\)' has no unit": CLEAN.replace("pressure_torr", "Pressure (psi)"),
     "'durtion_us' is not one that crafti knows.*duration_us": CLEAN.replace("durat", "durt"),
     "'pressure_torr' and its unit 'mbar' disagree": HEADER + ",mbar,Hz,us\n" + BODY,
     "are both fwhm_hz": CLEAN.replace("duration_us", "FWHM (Hz)"),

@@ -1,0 +1,1 @@
+"""Tables with a header, such as a pressure series, as text or in a workbook."""
