@@ -2,10 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := analysis cli config daemon dashboard dsp firmware_interfaces
 
-.PHONY: demo test test-systemd test-windows lint format
+.PHONY: demo docs docs-serve test test-systemd test-windows lint format
 
 demo: .venv/run-ready
 	$(BIN)/crafti demo $(ARGS)
+
+docs: .venv/docs-ready
+	$(BIN)/python docs/tools/commands.py
+	$(BIN)/mkdocs build
+
+# A browser lets the site's search work only when it comes from a server.
+docs-serve: docs
+	$(BIN)/python -m http.server --bind 127.0.0.1 --directory build/site 8000
 
 test: .venv/dev-ready
 	@sh tests/install-system-packages.sh
@@ -40,9 +48,13 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
+.venv/docs-ready: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[docs]'
+	@touch $@ .venv/run-ready
+
 .venv/dev-ready: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	@touch $@ .venv/run-ready
+	@touch $@ .venv/run-ready .venv/docs-ready
 
 # Static checkers cannot follow an editable install's import hook, so they get the installed layout.
 build/tree: Makefile

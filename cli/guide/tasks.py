@@ -25,10 +25,10 @@ TASKS = {
         ),
         "valve close": ("Close the leak valve.", DEMO_CONFIG),
         "valve reset": ("Clear an interlock that has tripped.", DEMO_CONFIG),
-        "valve confirm": ("Tell a sweep that its manual valve is set.", DEMO_CONFIG),
+        "valve confirm": ("Tell a sweep that its manual valve is set.", "crafti.toml"),
     },
     "Work with recorded runs": {
-        "export": ("Write every record of a run as CSV.", f"{DEMO_CONFIG} --kind ccs -o run.csv"),
+        "export": ("Write every record of a run as CSV.", f"{DEMO_CONFIG} -o run.csv"),
     },
     "Analyse saved transients and tables": {
         "fit": ("The decay rate of each line.", 'shots/01.transient --near "154.7 kHz"'),
@@ -91,7 +91,7 @@ NEEDS = {
     "regime": "",
     "convert helium": "",
     "convert retracted": "",
-    "valve confirm": "while a sweep waits for a valve that you turn by hand",
+    "valve confirm": "while your instrument's sweep waits for a valve that you turn by hand",
     "journal repair": "on the practice files, once `crafti run lab.toml` has run and stopped",
     "bridge": "on the practice files, with Mosquitto and InfluxDB on this computer",
 }
