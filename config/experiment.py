@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -29,6 +29,7 @@ from ..dsp.physics.analyzers import (
     electrostatic_mz,
 )
 from .methods import AnalysisTable, AveragingConfig, LipsTable, Rate, ScaleTable, UncertaintyTable
+from .notation import parse_charge, parse_formula
 from .quantities import (
     Area,
     Duration,
@@ -135,6 +136,17 @@ class IonTable(Table):
     reference_ccs_sd: Area | None = None
     # The decay rate without gas, for use at one pressure until a series has measured it.
     intercept: Rate | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_chemists_notation(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        formula, charge = keys.get("formula"), parse_charge(keys.get("charge"))
+        if isinstance(formula, str):
+            formula, charge = parse_formula(formula, charge)
+        plain = {"formula": formula, "charge": charge}
+        return keys | {key: value for key, value in plain.items() if value is not None}
 
     @model_validator(mode="after")
     def _is_an_ion(self) -> Self:

@@ -11,5 +11,6 @@ def load_config(path: Path | str) -> Config:
     return load_table(path, lambda tables: Config)
 
 
-def parse_config(text: str, source: str, folder: Path) -> Config:
+def parse_config(text: str, source: str | None, folder: Path) -> Config:
+    """With no `source`, a mistake is told without its line, as of a text that nobody has seen."""
     return parse_table(text, source, folder, lambda tables: Config)

@@ -16,10 +16,18 @@ def _parse_rate(text: object) -> float:
     return parse_quantity(plain, "1/s", "12 /s")
 
 
+def _parse_spread(text: object) -> float:
+    """A spread of 2 °C is one of 2 K."""
+    zero = (
+        re.sub(r"^[^\w°]*[\d.,]+(?:[eE][-+]?\d+)?", "0", text) if isinstance(text, str) else "0 K"
+    )
+    return parse_quantity(text, "K", "2 K") - parse_quantity(zero, "K", "2 K")
+
+
 Estimator = Literal["shared_envelope", "exponential"]
 Rate = Annotated[float, Field(ge=0), BeforeValidator(_parse_rate)]
 Share = Annotated[float, Field(ge=0, le=1), in_unit("dimensionless", "5 %")]
-TemperatureSpread = Annotated[float, Field(ge=0, le=100), in_unit("K", "2 K")]
+TemperatureSpread = Annotated[float, Field(ge=0, le=100), BeforeValidator(_parse_spread)]
 _ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from ..dsp import InputError
 from .alarms import AlarmsConfig
@@ -12,6 +12,7 @@ from .dashboard import DashboardConfig
 from .digitizer import DigitizerConfig
 from .experiment import Experiment
 from .gauge import GaugeConfig, require_compatible
+from .generator import GeneratorConfig
 from .influxdb import InfluxConfig
 from .journal import JournalConfig
 from .mqtt import MqttConfig
@@ -35,10 +36,13 @@ class Config(Experiment):
     name: Annotated[str, AfterValidator(checked_name)] = "instrument"
     data_dir: ConfigPath = Field(default=Path("data"), validate_default=True)
     simulated: bool = False
+    # What is in the source now. Runs of one sample are replicates.
+    sample: Annotated[str, StringConstraints(strip_whitespace=True, max_length=200)] | None = None
     cell_gauge: str | None = None
     digitizer: DigitizerConfig | None = None
     gauge: tuple[GaugeConfig, ...] = Field(default=(), max_length=32)
     valve: ValveConfig | None = None
+    generator: GeneratorConfig | None = None
     sweep: SweepConfig = SweepConfig()
     mqtt: MqttConfig | None = None
     influxdb: InfluxConfig | None = None

@@ -18,6 +18,13 @@ _NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*([^\d.,+-].{0,
 # pint evaluates its input, so only names with small powers get that far.
 _PLAIN_UNIT = re.compile(r"(?:[^\W\d]|[°% /]|\^?-?[1-3](?![\d^]))+")
 
+# How labs write a unit, by what is asked for: only of a temperature is a C not a coulomb.
+_CUSTOMARY = {
+    "K": {r"(°|o|deg\w*\.?)? ?(C|celsius)": "degC", r"(°|o|deg\w*\.?)? ?F": "degF", "°? ?K": "K"},
+    "V": {r"((?-i:m|k)?)V(?:olts?)?[ _(]*(?:p-?p|pk-?pk|peak.to.peak)\)?": r"\1V"},
+    "m^2": {r"(A|Å|ang(str[oö]ms?)?) ?(\^|\*\*)?2|sq(uare|\.)? ?(A|Å|angstroms?)": "Å2"},
+}
+
 
 class InSi(float):
     """A value that was read once and recorded with a run. It needs no unit to be read again."""
@@ -38,6 +45,8 @@ def parse_quantity(text: object, unit: str, example: str) -> float:
         return float(text)
     cure = f'write a number with its unit, such as "{example}"'
     plain = unicodedata.normalize("NFKC", text).strip() if isinstance(text, str) else ""
+    for spelling, meaning in _CUSTOMARY.get(unit, {}).items():
+        plain = re.sub(rf"(?<=[\d.,])\s*(?:{spelling})$", f" {meaning}", plain, flags=re.IGNORECASE)
     match = _NUMBER_AND_UNIT.fullmatch(plain.replace("−", "-"))
     if not match or not _PLAIN_UNIT.fullmatch(match[2]):
         raise InputError(f"{text!r} is not a quantity: {cure}")

@@ -12,11 +12,12 @@ Place = Sequence[str | int]
 
 # What word processors and web pages put in place of quotes and spaces.
 _TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f", '"""\'\'  ', "\u200b\ufeff")  # noqa: RUF001
-_HEADER = re.compile(r"\s*(\[\[?)([^\[\]=#]+)\]\]?\s*(#.*)?")
+HEADER = re.compile(r"\s*(\[\[?)([^\[\]=#]+)\]\]?\s*(#.*)?")
 _ASSIGNMENT = re.compile(r"(\s*)([A-Za-z_][\w -]*?)\s*=\s*(.*)")
 _DECIMAL_COMMA = re.compile(r"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*(?:#.*)?)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}\s*(#.*)?")
 _BOOLEAN = re.compile(r"(true|false)\s*(#.*)?", re.IGNORECASE)
+_CHARGE = re.compile(r"(\d+[-+])(\s*(?:#.*)?)")
 _WINDOWS_PATH = re.compile(r"""([^"'#=]*=\s*)"([A-Za-z]:\\(?!\\)[^"']*)"(\s*(?:#.*)?)""")
 _ERROR_PLACE = re.compile(r" \(at line (\d+), column \d+\)")
 _MOST_SLIPS = 200
@@ -28,11 +29,16 @@ def plain_key(key: str) -> str:
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
+    return tomllib.loads(mended_toml(text, source))
+
+
+def mended_toml(text: str, source: str) -> str:
     """Slips with only one meaning are mended, on the lines that cannot be read as they are."""
     lines = [_with_literal_path(line) for line in re.split(r"\r\n|\r|\n", text)]
     for _ in range(_MOST_SLIPS):
         try:
-            return tomllib.loads("\n".join(lines) + "\n")
+            tomllib.loads(whole := "\n".join(lines).removesuffix("\n") + "\n")
+            return whole
         except RecursionError:
             raise InputError(f"{source}: its brackets nest too deeply for a config") from None
         except ValueError as error:
@@ -63,6 +69,8 @@ def _mended(line: str) -> str:
         value = f"{number[1]}.{number[2]}"
     elif _BOOLEAN.fullmatch(value):
         value = value.lower()
+    elif charge := _CHARGE.fullmatch(value):
+        value = f'"{charge[1]}"{charge[2]}'
     return f"{indent}{key.replace(' ', '_')} = {value}"
 
 
@@ -85,7 +93,7 @@ def line_of(place: Place, text: str) -> int | None:
     table: tuple[str | int, ...] = ()
     listed: Counter[tuple[str | int, ...]] = Counter()
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        if header := _HEADER.fullmatch(line):
+        if header := HEADER.fullmatch(line):
             first, *rest = map(plain_key, header[2].split("."))
             table = (
                 (first, listed[first,] - 1, *rest) if rest and listed[first,] else (first, *rest)

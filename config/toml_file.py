@@ -36,8 +36,10 @@ def load_table(path: Path | str, choose: Callable[[set[str]], type[T]]) -> T:
     return parse_table(read_text(path, MAX_CONFIG_BYTES), str(path), path.absolute().parent, choose)
 
 
-def parse_table(text: str, source: str, folder: Path, choose: Callable[[set[str]], type[T]]) -> T:
-    data = parse_toml(text, source)
+def parse_table(
+    text: str, source: str | None, folder: Path, choose: Callable[[set[str]], type[T]]
+) -> T:
+    data = parse_toml(text, source or "the config")
     model = choose(set(map(plain_key, data)))
     try:
         data = tidied(data, model)
@@ -47,7 +49,7 @@ def parse_table(text: str, source: str, folder: Path, choose: Callable[[set[str]
     except ValidationError as error:
         mistake = _first_mistake(error.errors(include_url=False), data)
     line = line_of(mistake.place, text)
-    where = f"{source}, line {line}" if line else source
+    where = f"{source}, line {line}" if source and line else source
     raise InputError(": ".join(filter(None, [where, _name(mistake.place), str(mistake)])))
 
 

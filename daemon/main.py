@@ -11,12 +11,16 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 from ..analysis.calibrations.files import load_calibrations
+from ..analysis.calibrations.values import Calibrations
 from ..config import Config
 from ..config.digitizer import build_digitizer
 from ..dsp import InputError
 from .alarms.monitor import Monitor
+from .commands.changes import LiveConfig, StartRun
 from .interlock.guard.handle import Claim, claimed
 from .pipeline import Pipeline, Vacuum
 from .process.loop import side_by_side
@@ -38,23 +42,31 @@ class Daemon:
     safety: Safety
     recorder: Recorder
     stop: asyncio.Event
+    live: LiveConfig
 
 
 async def run_daemon(
-    config: Config, stop: asyncio.Event | None = None, claim: Claim | None = None
+    config: Config,
+    stop: asyncio.Event | None = None,
+    claim: Claim | None = None,
+    path: Path | None = None,
 ) -> None:
     """Run until a stop signal, or until `stop` is set."""
-    async with running(config, stop, claim) as daemon:
+    async with running(config, stop, claim, path) as daemon:
         await daemon.stop.wait()
 
 
 @asynccontextmanager
 async def running(
-    config: Config, stop: asyncio.Event | None = None, claim: Claim | None = None
+    config: Config,
+    stop: asyncio.Event | None = None,
+    claim: Claim | None = None,
+    path: Path | None = None,
 ) -> AsyncIterator[Daemon]:
     """The daemon, for the length of the block. The valve is closed first, and again last.
 
-    A caller that has made its `claim` before importing this module hands it over.
+    A caller that has made its `claim` before importing this module hands it over. With the `path`
+    that `config` came from, the experiment can change while the daemon runs.
     """
     if config.digitizer is None:
         raise InputError("the config has no [digitizer], so there is nothing to run: add one")
@@ -68,17 +80,18 @@ async def running(
             vacuum = Vacuum(safety.gauges, safety.conditions_at)
             pipeline = Pipeline(config, digitizer, load_calibrations(config), vacuum, recorder)
             monitor = Monitor(config, recorder)
+            live = LiveConfig(config, path, claim.guard, partial(_take_up, pipeline, monitor))
             recorder.on_record(safety.observe)
             with pipeline:
                 async with side_by_side(
-                    _take_commands(pipeline, safety, recorder),
+                    _take_commands(pipeline, safety, recorder, live),
                     monitor.run(),
                     pipeline.run(),
-                    StatusReporter(config, pipeline, safety, recorder).run(),
+                    StatusReporter(live, pipeline, safety, recorder).run(),
                     keep_alive(lambda: _is_moving(pipeline, recorder)),
                 ):
                     log.info("%s publishes on %s", config.name, recorder.broker.url)
-                    yield Daemon(pipeline, safety, recorder, stop)
+                    yield Daemon(pipeline, safety, recorder, stop, live)
                     await pipeline.drain()
 
 
@@ -94,10 +107,25 @@ def _recorder(config: Config) -> Recorder:
         journal=config.journal,
         influxdb=config.influxdb is not None,
         locked=True,
+        sample=config.sample or None,
     )
 
 
-async def _take_commands(pipeline: Pipeline, safety: Safety, recorder: Recorder) -> None:
+async def _take_up(
+    pipeline: Pipeline,
+    monitor: Monitor,
+    config: Config,
+    calibrations: Calibrations,
+    start_run: StartRun | None,
+) -> bool:
+    new_run = await pipeline.reconfigure(config, calibrations, start_run)
+    monitor.reconfigure(config)
+    return new_run
+
+
+async def _take_commands(
+    pipeline: Pipeline, safety: Safety, recorder: Recorder, live: LiveConfig
+) -> None:
     """A command can start a new run, which must wait until the old one has been read back."""
     await pipeline.resumed.wait()
-    await safety.serve(recorder)
+    await safety.serve(recorder, live)

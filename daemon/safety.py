@@ -14,6 +14,7 @@ from ..firmware_interfaces.devices import Gauge
 from .commands.access import Access, current_secret, write_access
 from .commands.actions import Actions
 from .commands.arguments import SweepRequest, parsed
+from .commands.changes import LiveConfig
 from .commands.desk import Desk
 from .commands.signing import Signer
 from .interlock.guard.handle import Guard, require_closed
@@ -87,14 +88,16 @@ class Safety:
         finally:
             last_resort.cancel()
 
-    async def serve(self, recorder: Recorder) -> None:
+    async def serve(self, recorder: Recorder, live: LiveConfig) -> None:
         """Take commands, and report the valve and the interlock, until cancelled."""
         guard, valve, reporter = self._guard, None, None
         if guard:
             reporter = Reporter(guard, recorder)
-            self._runner = SweepRunner(self._config, guard, recorder, self._timeline)
+            self._runner = SweepRunner(
+                lambda: live.config, live.change, guard, recorder, self._timeline
+            )
             valve = guard, self._runner
-        self._actions = Actions(self._config, recorder, valve)
+        self._actions = Actions(live, recorder, valve)
         self._serving.set()
         opening = asyncio.create_task(self._open_desk(recorder), name="commands")
         try:
@@ -113,18 +116,18 @@ class Safety:
             self._report(reporter)
 
     async def start_sweep(self, **request: Any) -> str:
-        """Start one as the `start_sweep` command would, and return its run's id."""
+        """Start one as the `start_sweep` command would, and return its run's id, or its scan's."""
         await self._serving.wait()
         answer = await self._actions.start_sweep(parsed(SweepRequest, request))
-        return str(answer.details["run"])
+        return str(answer.details.get("run") or answer.details["scan"])
 
     async def sweep_ended(self) -> None:
         if self._runner:
             await self._runner.wait()
 
     def observe(self, kind: str, time_ns: int, fields: Fields) -> None:
-        if self._runner and self._runner.sweep:
-            self._runner.sweep.observe(kind, time_ns, fields)
+        if self._runner:
+            self._runner.observe(kind, time_ns, fields)
 
     def conditions_at(self, time_ns: int | None) -> Conditions:
         return self._timeline.at(time_ns)
@@ -134,6 +137,7 @@ class Safety:
             "valve": self._guard and valve_status(self._guard),
             "interlock": self._guard and interlock_status(self._guard),
             "sweep": self._runner and self._runner.status(),
+            "scan": self._runner and self._runner.scan and self._runner.scan.status(),
             "commands": {"ready": self.listening.is_set(), "refused": self._refused()},
         }
 

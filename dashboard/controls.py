@@ -9,6 +9,7 @@ from flask import Flask, request
 from flask.typing import ResponseReturnValue
 
 from ..config import Config
+from ..config.changing.edits import ion_keys
 from ..daemon.commands import Answer, close_valve, reset_interlock, send_command
 from ..daemon.records.messages import decode
 from ..dsp import CraftiError, InputError
@@ -39,12 +40,50 @@ def _start_sweep(config: Config, form: Form) -> Answer:
         name=form.get("name"),
         precision=_number(form, "precision", "precision", "%", 100) / 100,
         time_limit_s=60 * _number(form, "minutes", "time limit", "min", _LONGEST_SWEEP_MIN),
+        **({"excitations": [listed]} if (listed := _text(form, "excitations")) else {}),
     )
 
 
 def _annotate(config: Config, form: Form) -> Answer:
     run = form.get("subject") or None
     return send_command(config, "name_run", name=form.get("name"), note=form.get("note"), run=run)
+
+
+def _text(form: Form, key: str) -> str:
+    return str(form.get(key) or "").strip()
+
+
+def _typed(form: Form) -> dict[str, str]:
+    """The fields that differ from what the form showed, which it sends as `seen`."""
+    seen = decode((_text(form, "seen") or "{}").encode())
+    texts = {key: _text(form, key) for key in form if key not in ("seen", "subject")}
+    return {key: text for key, text in texts.items() if text != seen.get(key)}
+
+
+def _new_run(config: Config, form: Form) -> Answer:
+    """What has been typed is meant for the new run."""
+    typed = {key: text for key, text in _typed(form).items() if key in ("name", "note", "sample")}
+    return send_command(config, "new_run", **typed)
+
+
+def _change_experiment(config: Config, form: Form) -> Answer:
+    keys: dict[str, str] = {}
+    for key, text in _typed(form).items():
+        if key.startswith("ion.") and key.endswith(".ion"):
+            keys |= {f"{key[:-4]}.{kind}": it for kind, it in ion_keys(text).items()}
+        else:
+            keys[key] = text
+    return send_command(config, "reload", set=keys)
+
+
+def _add_ion(config: Config, form: Form) -> Answer:
+    keys = {key: text for key, text in _typed(form).items() if text}
+    keys |= ion_keys(keys.pop("ion")) if "ion" in keys else {}
+    return send_command(config, "reload", add_ions=[keys])
+
+
+def _remove_ion(config: Config, form: Form) -> Answer:
+    return send_command(config, "reload", remove_ions=[_text(form, "name")])
 
 
 def _close_valve(config: Config, _: Form) -> Answer:
@@ -60,7 +99,10 @@ _CONTROLS: dict[str, Callable[[Config, Form], Answer]] = {
     "annotate": _annotate,
     "stop-sweep": lambda config, _: send_command(config, "stop_sweep"),
     "confirm": lambda config, _: send_command(config, "confirm"),
-    "new-run": lambda config, _: send_command(config, "new_run"),
+    "new-run": _new_run,
+    "experiment": _change_experiment,
+    "add-ion": _add_ion,
+    "remove-ion": _remove_ion,
     "reset-interlock": lambda config, _: reset_interlock(config),
 }
 

@@ -13,7 +13,7 @@ from ..daemon.mqtt import Message, MqttLink
 from ..daemon.records.messages import NewerSchemaError, decode, topic
 from ..dsp import CraftiError
 from .history import History
-from .instrument import KINDS, Instrument, Now, Snapshot
+from .instrument import KINDS, RUNS_KEPT, Instrument, Now, Snapshot
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +37,7 @@ class Feed:
         self._recaller = ThreadPoolExecutor(1, "recall")
         # For each instrument: the run whose past was read, and when to read it again.
         self._recalled: dict[str, tuple[str, float | None]] = {}
+        self._runs_recalled: set[str] = set()
         self.progressed_s = time.monotonic()
         self.unreadable: dict[str, str] = {}
 
@@ -97,6 +98,7 @@ class Feed:
     def _recall_what_was_missed(self) -> None:
         if self.problem:
             self._recalled.clear()
+            self._runs_recalled.clear()
             return
         for name, instrument in list(self._instruments.items()):
             run_id, again_s = self._recalled.get(name, (None, None))
@@ -113,9 +115,14 @@ class Feed:
     def _recall(self, instrument: Instrument, run_id: str) -> None:
         try:
             earlier = self._history.earlier(instrument.name, run_id)
+            known = instrument.name in self._runs_recalled
+            runs = () if known else self._history.runs(instrument.name).runs[:RUNS_KEPT]
         except CraftiError as error:
             log.debug("the start of run %r is not shown yet: %s", run_id, error)
             self._recalled[instrument.name] = run_id, time.monotonic() + _RECALL_AGAIN_S
             return
         with self._lock:
             instrument.recall(run_id, earlier)
+            for run in runs:
+                instrument.hear_run(run, recalled=True)
+            self._runs_recalled.add(instrument.name)

@@ -13,6 +13,8 @@ from .timeline import MOST_SERIES, Timeline, Trend
 FINDINGS = ("shape", "populations", "energy_limit")
 KINDS = ("status", "trace", "series", "run", "alarm", *FOLLOWED, *FINDINGS)
 
+RUNS_KEPT = 100
+
 _MISSED_STATUSES = 5
 # A value is stale after this long, or after missing three of its usual turns if that is longer.
 _PATIENCE_S = {"pressure": 5.0}
@@ -58,6 +60,8 @@ class Snapshot:
     alarms: Sequence[Fields] = ()
     findings: Sequence[Fields] = ()
     now_ns: int = 0
+    # The newest of those that have results, oldest first.
+    ended_runs: Sequence[Run] = ()
 
     @property
     def run(self) -> Run | None:
@@ -105,6 +109,7 @@ class Instrument:
         self._trace: _Stream | None = None
         self._series: Fields = {}
         self._last_sweep: Run | None = None
+        self._ended_runs: dict[str, Run] = {}
         self._alarms: deque[Fields] = deque(maxlen=100)
         self._findings: dict[tuple[str, ...], Fields] = {}
 
@@ -127,7 +132,7 @@ class Instrument:
             parse_time(fields.get("time"))
             self._alarms.append(fields)
         elif kind == "run":
-            self._hear_run(Run.from_fields(fields))
+            self.hear_run(Run.from_fields(fields))
 
     def recall(self, run_id: str, earlier: Earlier) -> None:
         self._last_sweep = self._last_sweep or earlier.last_sweep
@@ -172,6 +177,7 @@ class Instrument:
             tuple(self._alarms),
             tuple(self._findings.values()),
             now_ns,
+            tuple(self._ended_runs.values()),
         )
 
     def _hear_status(self, fields: Fields, now: Now, retained: bool) -> None:
@@ -184,7 +190,7 @@ class Instrument:
         waited_s = max(0.0, (now.wall_ns - sent_ns) / 1e9) if retained else 0.0
         self._heard = Now(now.monotonic_s - waited_s, sent_ns)
         self._online = bool(fields.get("online"))
-        if fields.get("started") != self._status.get("started") and self._status:
+        if self._status and any(fields.get(k) != self._status.get(k) for k in ("started", "ions")):
             self._forget(_unconfigured(self._streams, fields))
         self._status = fields
         if run and run.id != self.run_id:
@@ -225,8 +231,15 @@ class Instrument:
         if has_room and fields.get("run") == self.run_id:
             self._findings[key] = fields
 
-    def _hear_run(self, run: Run) -> None:
+    def hear_run(self, run: Run, *, recalled: bool = False) -> None:
         """Renaming an old sweep repeats its record, so the last heard need not be the last."""
+        if recalled and run.id in self._ended_runs:
+            return
+        if run.ended and run.results:
+            runs = sorted(
+                {**self._ended_runs, run.id: run}.values(), key=lambda it: parse_time(it.ended)
+            )
+            self._ended_runs = {it.id: it for it in runs[-RUNS_KEPT:]}
         if run.purpose == "sweep" and run.ended:
             ended_ns, known = parse_time(run.ended), self._last_sweep
             if known is None or ended_ns >= parse_time(known.ended):
@@ -234,6 +247,6 @@ class Instrument:
 
 
 def _unconfigured(known: Iterable[Series], status: Fields) -> list[Series]:
-    """The series of gauges and ions that a restarted daemon no longer has."""
+    """The series of gauges and ions that the daemon no longer has."""
     names = {*(status.get("devices") or ()), *(status.get("ions") or ())}
     return [series for series in known if series.name not in names]

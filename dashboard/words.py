@@ -63,6 +63,12 @@ def conditions(result: Fields) -> list[str]:
     return [setting.strip(), basis] if setting else [basis]
 
 
+def excitation(fields: Fields) -> str:
+    """As it would be typed."""
+    units = {"amplitude_v": "V", "duration_us": "µs", "radius_mm": "mm"}
+    return ", ".join(f"{fields[key]:.6g} {unit}" for key, unit in units.items() if fields.get(key))
+
+
 def method(result: Fields) -> str:
     return f"by {str(result.get('method')).replace('_', ' ')}"
 

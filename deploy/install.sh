@@ -91,6 +91,7 @@ install_program() {
 put() {
     target=$prefix$2
     mkdir -p "$(dirname "$target")"
+    rm -f "$target.new"
     sed -E -e "s#(/etc/|/var/)(crafti|mosquitto|lib/crafti|cache/crafti)#$prefix&#g" \
         -e "s#/opt/crafti/bin/crafti#$program#" "$1" >"$target.new"
     chmod "$3" "$target.new"
@@ -115,12 +116,17 @@ make_data_folders() {
 
 install_files() {
     mkdir -p "$prefix/etc/crafti"
-    chmod 750 "$prefix/etc/crafti"
+    # The daemon saves a changed experiment here.
+    chmod 770 "$prefix/etc/crafti"
     [ -n "$prefix" ] || chgrp crafti /etc/crafti
     for unit in "$here"/systemd/*.service; do
         put "$unit" "/etc/systemd/system/${unit##*/}" 644 root
     done
     put_once "$here/udev/70-crafti.rules" /etc/udev/rules.d/70-crafti.rules 644 root
+    # systemd reads these as root. Once they exist, the unit keeps the daemon from replacing them.
+    for variables in crafti.env bridge.env; do
+        put_once /dev/null "/etc/crafti/$variables" 600 root
+    done
     put_once "$here/bridge.toml" /etc/crafti/bridge.toml 640 crafti
     [ -n "$mosquitto" ] || return 0
     put_once "$here/mosquitto/crafti.conf" /etc/mosquitto/conf.d/crafti.conf 644 root

@@ -1,6 +1,7 @@
 """`crafti demo`"""
 
 import math
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -9,11 +10,25 @@ import typer
 from ...dsp import InputError
 
 
+class Kind(StrEnum):
+    ELIT = "elit"
+    ICR = "icr"
+    MIXTURE = "mixture"
+
+
 def register(app: typer.Typer) -> None:
     app.command()(demo)
 
 
 def demo(
+    instrument: Annotated[
+        Kind,
+        typer.Argument(
+            case_sensitive=False,
+            metavar="[elit|icr|mixture]",
+            help="An ELIT with one ion, an FT-ICR with LIPS, or an FT-ICR with a mixture.",
+        ),
+    ] = Kind.ELIT,
     port: Annotated[
         int | None,
         typer.Option(min=0, max=65535, help="The page's port. By default 8050, or any free one."),
@@ -34,4 +49,4 @@ def demo(
     from ..demo import run_demo
     from ..service import serve
 
-    serve(run_demo(port, data_dir, duration_s=duration, open_browser=browser))
+    serve(run_demo(port, data_dir, duration_s=duration, open_browser=browser, kind=instrument))

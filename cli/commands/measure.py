@@ -17,6 +17,9 @@ _COLUMNS = {
     "method": "Method",
     "flags": "Flags",
 }
+_SCAN_COLUMNS = {"excitation": "Excitation", "energy_ev": "Energy (eV)"} | {
+    key: heading for key, heading in _COLUMNS.items() if key != "intercept_per_s"
+}
 _OF_THE_SWEEP = ("run", "outcome", "transients", "elapsed_s")
 
 
@@ -43,6 +46,15 @@ def measure(
     ] = None,
     name: Annotated[str | None, typer.Option(help="The run's name in the journal.")] = None,
     note: Annotated[str | None, typer.Option(help="A note to keep with the run.")] = None,
+    sample: Annotated[
+        str | None, typer.Option(help="The sample's name, which is written to the config.")
+    ] = None,
+    excitation: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LIST", help='Scan the energy: a sweep at each of "10, 15, 20, 30 V".'
+        ),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Sweep the pressure until the cross sections are precise, then close the valve.
@@ -50,6 +62,7 @@ def measure(
     It asks the running daemon. If none runs, it runs one for as long as the sweep lasts.
     """
     from ...config import load_config
+    from ...config.changing.scan import scan_steps
     from ...config.quantities import parse_quantity
     from ...config.sweep import parse_percent
     from ...daemon.commands.arguments import SweepRequest, parsed
@@ -68,9 +81,30 @@ def measure(
         "lips": lips,
         "name": name,
         "note": note,
+        "sample": sample,
+        "excitations": excitation or [],
     }
     parsed(SweepRequest, request).plan(settings)
-    sweep_to_its_end(settings, request, lambda sweep: _conclude(sweep, as_json))
+    if excitation:
+        scan_steps(settings, excitation)
+    conclude = _conclude_scan if excitation else _conclude
+    sweep_to_its_end(settings, config, request, lambda ending: conclude(ending, as_json))
+
+
+def _conclude_scan(scan: dict[str, Any], as_json: bool) -> None:
+    """The sweeps that finished are results, however the scan ended."""
+    about = {"scan": scan["scan"]}
+    points = [{"kind": "ccs", **point, **about} for point in scan["points"]]
+    limits = [
+        {"kind": "energy_limit", "excitation": "limit", **limit, **about}
+        for limit in scan["limits"]
+    ]
+    for limit in limits:
+        del limit["curve"]
+    print_rows([*points, *limits], _SCAN_COLUMNS, as_json=as_json)
+    if scan["outcome"] != "completed":
+        raise CraftiError(f"the scan did not finish: {scan['message']}")
+    warn(f"{scan['message']}; the config now holds {scan['excitations'][-1]}")
 
 
 def _conclude(sweep: dict[str, Any], as_json: bool) -> None:

@@ -14,6 +14,14 @@ def register(app: typer.Typer) -> None:
 
 def run(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The instrument's config.")],
+    dashboard: Annotated[
+        bool,
+        typer.Option("--dashboard", help="Serve the page too, for as long as the daemon runs."),
+    ] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="The page's port, in place of the config's."),
+    ] = None,
 ) -> None:
     """Measure transients as they come, guard the valve, and publish the results."""
     from ...config import load_config
@@ -29,5 +37,9 @@ def run(
 
     with loading_daemon(settings) as claim:
         from ...daemon.main import run_daemon
+        from ..page import run_with_page
 
-        serve(run_daemon(settings, claim=claim))
+        if dashboard or port is not None:
+            serve(run_with_page(settings, config, claim, port))
+        else:
+            serve(run_daemon(settings, claim=claim, path=config))

@@ -1,5 +1,6 @@
 """`crafti status`"""
 
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,6 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from ..output import JsonOption, Row, print_rows
+
+# A first start compiles the kernels.
+_LONGEST_START_S = 300.0
+_STARTING = ("starting", "connecting")
 
 
 def register(app: typer.Typer) -> None:
@@ -18,6 +23,9 @@ def status(
     timeout: Annotated[
         float, typer.Option(min=0.1, max=3600, help="Seconds to wait for the daemon.")
     ] = 5.0,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="First wait, up to 5 min, until it is ready to measure.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Show how the daemon is doing. Exit status 0 if it runs with no alarm, else 1."""
@@ -25,6 +33,11 @@ def status(
     from ...daemon.checkup.health import read_health
     from ...daemon.process.loop import run_loop
 
+    deadline = time.monotonic() + _LONGEST_START_S
+    while wait and time.monotonic() < deadline:
+        if config.exists() and _is_ready(run_loop(read_health(load_config(config), timeout))):
+            break
+        time.sleep(0.3)
     state = run_loop(read_health(load_config(config), timeout))
     if as_json:
         print_rows([state], {}, as_json=True)
@@ -37,6 +50,12 @@ def status(
     raise typer.Exit(state["health"] != "ok")
 
 
+def _is_ready(state: Row) -> bool:
+    if not (state["online"] and state.get("commands", {}).get("ready")):
+        return False
+    return all(device["state"] not in _STARTING for device in state["devices"].values())
+
+
 def _details(state: Row) -> Iterator[tuple[str, str]]:
     for alarm in state.get("alarms") or ():
         yield f"ALARM {alarm['name']}", alarm["message"]
@@ -44,6 +63,9 @@ def _details(state: Row) -> Iterator[tuple[str, str]]:
         yield "data", "simulated"
     if run := state.get("run"):
         yield "run", _joined(run["id"], run.get("name"))
+    if experiment := state.get("experiment"):
+        gas = f"in {experiment['gas']} at {experiment['temperature_k']:.5g} K"
+        yield "experiment", _joined(experiment["sample"], *state["ions"], gas)
     for name, device in (state.get("devices") or {}).items():
         yield name, _joined(device.get("state"), device.get("message"))
     if interlock := state.get("interlock"):
@@ -53,6 +75,9 @@ def _details(state: Row) -> Iterator[tuple[str, str]]:
         )
     if sweep := state.get("sweep"):
         yield "sweep", _joined(sweep.get("outcome") or sweep.get("state"), sweep.get("reason"))
+    if scan := state.get("scan"):
+        step = f"step {scan['step']} of {len(scan['excitations'])}"
+        yield "scan", _joined(scan["name"], scan["outcome"] or step, scan["prompt"])
     if counts := state.get("counts"):
         yield "transients", ", ".join(f"{count:,} {what}" for what, count in counts.items())
     yield "journal", _journal(state)

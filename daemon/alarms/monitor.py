@@ -10,7 +10,16 @@ from ...dsp import CraftiError
 from ..recording.recorder import Recorder
 from ..records.messages import Fields
 from .levels import Hold, calls_for_change
-from .signs import Baselines, GaugeRatio, IonSignals, Pressures, ReferenceIons, Sign, Transients
+from .signs import (
+    Baselines,
+    GaugeRatio,
+    IonSignals,
+    Pressures,
+    ReferenceIons,
+    Sign,
+    Transients,
+    is_watched,
+)
 from .storage import FAULT, Storage
 from .webhook import Webhook
 
@@ -25,7 +34,6 @@ class Monitor:
     def __init__(
         self, config: Config, recorder: Recorder, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self._config = config
         self._recorder = recorder
         self._clock = clock
         self._started_s = now_s = clock()
@@ -36,18 +44,26 @@ class Monitor:
             for record in recorder.journal.latest("baseline"):
                 self._baselines.known[record.fields["name"]] = record.fields["value"]
         self._transients = Transients(config, now_s)
+        self.storage = Storage(config.alarms, recorder)
+        url = config.alarms.webhook_url()
+        self._webhook = Webhook(url, config.name, recorder.alarm) if url else None
+        recorder.on_record(self._observe)
+        self.reconfigure(config)
+
+    def reconfigure(self, config: Config) -> None:
+        """Judge by these rules from now on, and clear the alarms about what is no longer there."""
+        self.storage.rules = self._transients.rules = config.alarms
         self._watchers = (
-            Pressures(config, now_s),
+            Pressures(config, self._clock()),
             IonSignals(config),
             ReferenceIons(config, self._baselines),
             GaugeRatio(config, self._baselines),
             self._transients,
         )
         self._holds: dict[str, Hold] = {}
-        self.storage = Storage(config.alarms, recorder)
-        url = config.alarms.webhook_url()
-        self._webhook = Webhook(url, config.name, recorder.alarm) if url else None
-        recorder.on_record(self._observe)
+        for name in list(self._recorder.alarms.active):
+            if not is_watched(name, config):
+                self._recorder.alarm(name, False, "The config no longer watches for this.")
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:

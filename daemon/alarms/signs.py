@@ -27,6 +27,39 @@ class Sign(NamedTuple):
     message: str
 
 
+def is_watched(alarm: str, config: Config) -> bool:
+    """False if no sign under this config could ever clear the alarm."""
+    kind, _, subject = alarm.partition(":")
+    rules, gauges = config.alarms, [gauge.name for gauge in config.gauge]
+    if kind not in type(rules).model_fields or kind.startswith("webhook"):
+        return True
+    lips = [config.lips.ion] if config.lips and config.lips.ion else []
+    analytes = [ion for ion in config.ions if ion not in lips or len(config.ion) == 1]
+    subjects = {
+        "pressure_high": rules.pressure_high.sources or gauges + lips,
+        "pressure_low": rules.pressure_low and (rules.pressure_low.sources or gauges + lips),
+        "gauge_silent": gauges,
+        "signal_lost": rules.signal_lost.ions or analytes or [""],
+        "reference_drift": _reference_ions(config),
+        "gauge_to_lips": [""] if lips and gauges else [],
+    }
+    rule = getattr(rules, kind)
+    return bool(rule and rule.enabled and subject in (subjects.get(kind, [subject]) or ()))
+
+
+def _reference_ions(config: Config) -> list[str]:
+    chosen = config.alarms.reference_drift.ion
+    return [chosen] if chosen else [ion.name for ion in config.ion if ion.reference_ccs]
+
+
+def nearby_in_words(row: Fields) -> str:
+    """What was seen near an absent ion, from its `linewidth` record or its trace."""
+    if not (hertz := finite(row.get("nearby_hz"))):
+        return "No other line is near it." if "nearby_hz" in row else ""
+    mz = f"m/z {row['nearby_mz']:.2f}, " if row.get("nearby_mz") else ""
+    return f"There is a line nearby, at {mz}{hertz / 1e3:.2f} kHz."
+
+
 class Pressures:
     def __init__(self, config: Config, now_s: float) -> None:
         self._rules = config.alarms
@@ -71,6 +104,7 @@ class IonSignals:
         self._missing: dict[str | None, deque[bool]] = defaultdict(
             lambda: deque(maxlen=_RECENT_SHOTS)
         )
+        self._nearby: dict[str | None, str] = {}
         # Beside an analyte, the LIPS ion may be present only before and after a series.
         self._occasional = config.lips.ion if config.lips and len(config.ion) > 1 else None
 
@@ -80,14 +114,15 @@ class IonSignals:
             ion in chosen if chosen else not ion or ion != self._occasional
         ):
             self._missing[ion].append("no_signal" in (fields.get("flags") or ()))
+            self._nearby[ion] = nearby_in_words(fields)
 
     def signs(self, now_s: float) -> Iterator[Sign]:
         for ion, missing in self._missing.items():
             fraction = fmean(missing) if len(missing) >= _FEWEST_SHOTS else None
             message = (
                 f"{sum(missing)} of the last {len(missing)} transients have no signal"
-                f"{f' from {ion}' if ion else ''}."
-            )
+                f"{f' from {ion}' if ion else ''}. {self._nearby[ion]}"
+            ).strip()
             yield Sign(
                 f"signal_lost:{ion}" if ion else "signal_lost", self._rule, fraction, message
             )
@@ -115,10 +150,9 @@ class _Shot(NamedTuple):
 
 class ReferenceIons:
     def __init__(self, config: Config, baselines: Baselines) -> None:
-        self._rule = rule = config.alarms.reference_drift
+        self._rule = config.alarms.reference_drift
         self._baselines = baselines
-        ions = [rule.ion] if rule.ion else [ion.name for ion in config.ion if ion.reference_ccs]
-        self._shots = {ion: deque[_Shot](maxlen=_RECENT_SHOTS) for ion in ions}
+        self._shots = {ion: deque[_Shot](maxlen=_RECENT_SHOTS) for ion in _reference_ions(config)}
         self._excitation: dict[str, list[object]] = {}
         self._signs: dict[str, Sign] = {}
 
@@ -207,7 +241,7 @@ class Transients:
     WINDOW_S = 60.0
 
     def __init__(self, config: Config, now_s: float) -> None:
-        self._rules = config.alarms
+        self.rules = config.alarms
         self._has_digitizer = config.digitizer is not None
         self._last_arrival_s = now_s
         self._history = deque([(now_s, 0, 0)])
@@ -229,13 +263,13 @@ class Transients:
         (_, *before), (_, received, dropped) = self._history[0], self._history[-1]
         silent_s = now_s - self._last_arrival_s
         # Since a restart is no sign of life: only a transient clears the alarm.
-        known = received or silent_s > self._rules.digitizer_silent.raise_above
+        known = received or silent_s > self.rules.digitizer_silent.raise_above
         message = f"The last transient came {silent_s:.0f} s ago."
         if not received:
             message = f"No transient has come in the {silent_s:.0f} s since the daemon started."
         yield Sign(
-            "digitizer_silent", self._rules.digitizer_silent, silent_s if known else None, message
+            "digitizer_silent", self.rules.digitizer_silent, silent_s if known else None, message
         )
         received, dropped = received - before[0], dropped - before[1]
         message = f"{dropped} of {received} transients were dropped in the last minute."
-        yield Sign("dropped", self._rules.dropped, dropped / max(received, dropped, 1), message)
+        yield Sign("dropped", self.rules.dropped, dropped / max(received, dropped, 1), message)

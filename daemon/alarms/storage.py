@@ -18,7 +18,7 @@ FAULT = Ceiling(raise_above=0.5)
 
 class Storage:
     def __init__(self, rules: AlarmsConfig, recorder: Recorder) -> None:
-        self._rules, self._recorder = rules, recorder
+        self.rules, self._recorder = rules, recorder
         self._grown: dict[str, tuple[int, float]] = {}
         self._unjournaled = 0
         self.free_bytes: int | None = None
@@ -35,7 +35,7 @@ class Storage:
     def signs(self, now_s: float) -> Iterator[Sign]:
         free = self.free_bytes
         message = f"{(free or 0) / 1e9:.3g} GB is free on the disk of {self._recorder.data_dir}."
-        yield Sign("disk_low", self._rules.disk_low, free, message)
+        yield Sign("disk_low", self.rules.disk_low, free, message)
         yield self._writing()
         yield self._damage()
         yield from self._retention(now_s)
@@ -89,9 +89,9 @@ class Storage:
             return
         position, share = writer.position, retention.used_bytes / writer.config.max_size
         message = f"The journal has filled {share:.0%} of max_size."
-        if share > self._rules.journal_full.clear_level:
+        if share > self.rules.journal_full.clear_level:
             message += " Once it is full, records are removed: raise max_size under [journal]."
-        yield Sign("journal_full", self._rules.journal_full, share, message)
+        yield Sign("journal_full", self.rules.journal_full, share, message)
         yield self._loss(
             "results_removed",
             retention.crowded_out,
@@ -114,7 +114,7 @@ class Storage:
         heard = silent_s is not None and silent_s < 10
         cause = replayer.bridge_problem if heard else "no bridge is answering"
         message = f"{backlog:,} records wait for InfluxDB{f': {cause}' if cause else ''}."
-        yield Sign("backlog", self._rules.backlog, backlog, message)
+        yield Sign("backlog", self.rules.backlog, backlog, message)
         refused = float(replayer.bridge_refused) if heard else None
         message = f"{cause}. The records are kept." if refused else "InfluxDB takes records."
         yield Sign("influxdb_refused", FAULT, refused, message)

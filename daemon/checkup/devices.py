@@ -5,8 +5,10 @@ from collections.abc import Awaitable
 from contextlib import nullcontext, suppress
 
 from ...config import Config
+from ...config.changing.differences import digests, needs_restart
 from ...config.digitizer import build_digitizer
 from ...config.gauge import GaugeConfig, build_gauges, cell_pressure
+from ...config.generator import GeneratorConfig
 from ...config.valve import ValveConfig, build_valve
 from ...firmware_interfaces.devices import DeviceError, Gauge, GaugeReading, GaugeState
 from ...firmware_interfaces.gauges import PASCALS
@@ -28,7 +30,20 @@ def checks(config: Config) -> dict[str, Awaitable[Verdict]]:
         wanted[f"gauge {table.name}"] = _check_gauge(config, table, turns[table.port])
     if config.valve:
         wanted["valve"] = _check_valve(config.valve)
+    if config.generator:
+        wanted["generator"] = _check_generator(config.generator)
     return wanted
+
+
+async def compare_with_the_daemon(config: Config) -> Verdict:
+    running = (await read_health(config, within_s=5)).get("config_digests")
+    if not running:
+        return Result.WARNING, "it does not say which config it runs"
+    differing = [table for table, digest in digests(config).items() if running.get(table) != digest]
+    if not differing:
+        return Result.OK, "it runs this config"
+    cure = "restart it" if any(map(needs_restart, differing)) else "run `crafti reload`"
+    return Result.WARNING, f"its config differs from this one in {', '.join(differing)}: {cure}"
 
 
 async def ask_the_daemon(config: Config) -> Verdict:
@@ -87,6 +102,10 @@ async def _read_once(gauge: Gauge) -> GaugeReading:
         return await gauge.read()
     finally:
         await gauge.disconnect()
+
+
+async def _check_generator(table: GeneratorConfig) -> Verdict:
+    return Result.OK, f"it gives {await table.build().read():.4g} V at the plates"
 
 
 async def _check_valve(table: ValveConfig) -> Verdict:

@@ -25,5 +25,8 @@ async def check_everything(config: Config | BridgeConfig) -> list[Finding]:
 def _device_checks(config: Config) -> dict[str, Awaitable[Verdict]]:
     # A second program on a running daemon's ports would steal the interlock's replies.
     if daemon_is_running(config.data_dir):
-        return {"devices": devices.ask_the_daemon(config)}
+        return {
+            "devices": devices.ask_the_daemon(config),
+            "daemon": devices.compare_with_the_daemon(config),
+        }
     return devices.checks(config)

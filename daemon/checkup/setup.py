@@ -9,9 +9,8 @@ from pathlib import Path
 
 from ...analysis.calibrations.files import load_calibrations
 from ...config import Config
+from ...config.review import Remark, review
 from ...config.secrets import read_secret
-from ...dsp.physics import Icr
-from ...dsp.physics.constants import ELECTRON_VOLT
 from ..interlock.latch import read_latch
 from ..journal import JournalReader
 from ..journal.damage import CURE
@@ -25,10 +24,8 @@ _VERIFY_FOR_S = 15.0
 
 def checks(config: Config) -> dict[str, Awaitable[Verdict]]:
     wanted: dict[str, Awaitable[Verdict]] = {
-        f"ion {name}": _check_ion(config, name) for name in config.ions
+        remark.part: _as_verdict(remark) for remark in review(config)
     }
-    if not config.ions:
-        wanted["ions"] = _without_ions()
     if config.scale or (config.lips and config.lips.calibration):
         wanted["calibrations"] = _check_calibrations(config)
     if config.dashboard.password_file or config.alarms.webhook_file or config.alarms.webhook_env:
@@ -64,32 +61,8 @@ async def _check_journal(journal: JournalReader) -> Verdict:
     return Result.OK, f"{records:,} records, all intact"
 
 
-async def _without_ions() -> Verdict:
-    return Result.WARNING, "there is no [[ion]]: add one for each cross section that you want"
-
-
-async def _check_ion(config: Config, name: str) -> Verdict:
-    ion, frequency_hz = config.ions[name], config.ion_frequency(name)
-    if frequency_hz is None:
-        # A watched file may carry a calibration of its own.
-        watched = config.digitizer is not None and config.digitizer.kind == "folder"
-        cure = 'give it a frequency to look at, such as frequency = "185.2 kHz"'
-        return Result.WARNING if watched else Result.FAILED, cure
-    facts = f"m/z {ion.mz:.4f} at {frequency_hz / 1e3:.2f} kHz"
-    rate_hz = config.digitizer and config.digitizer.sample_rate
-    if rate_hz and frequency_hz >= rate_hz / 2:
-        return Result.FAILED, f"{facts} is above half of sample_rate: sample faster"
-    analyzer, excitation = config.analyzer.build(), config.excitation_of(name)
-    if not isinstance(analyzer, Icr):
-        return Result.OK, facts
-    if not excitation.complete:
-        return Result.WARNING, f"{facts}: give it an excitation, unless each record carries one"
-    radius_m = analyzer.radius(ion, excitation)
-    energy_ev = analyzer.collision_energy(ion, config.gas.build(), excitation) / ELECTRON_VOLT
-    facts += f", orbit {radius_m * 1e3:.1f} mm, {energy_ev:.3g} eV in the centre of mass"
-    if config.analyzer.cell_diameter and 2 * radius_m >= config.analyzer.cell_diameter:
-        return Result.FAILED, f"{facts}: the orbit leaves the cell, so excite it less"
-    return Result.OK, facts
+async def _as_verdict(remark: Remark) -> Verdict:
+    return Result(remark.result), remark.message
 
 
 async def _check_calibrations(config: Config) -> Verdict:

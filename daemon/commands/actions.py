@@ -1,31 +1,37 @@
 """What each command does."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from functools import partial
 from typing import Any
 
-from ...config import Config
+from ...config.changing.scan import scan_steps
 from ...config.quantities import Table
 from ...dsp import CraftiError, InputError
 from ..interlock.guard.handle import Guard
 from ..recording.recorder import Recorder
 from ..sweep.runner import SweepRunner
-from .arguments import Annotation, NoArguments, RunText, SweepRequest, parsed
+from .arguments import Annotation, NewRun, NoArguments, Reload, SweepRequest, parsed
+from .changes import LiveConfig
 from .signing import Answer, Command
 from .valve import CLOSED, MANUAL
 
 
 class Actions:
     def __init__(
-        self, config: Config, recorder: Recorder, valve: tuple[Guard, SweepRunner] | None
+        self, live: LiveConfig, recorder: Recorder, valve: tuple[Guard, SweepRunner] | None
     ) -> None:
-        self._config, self._recorder, self._valve = config, recorder, valve
+        self._live, self._recorder, self._valve = live, recorder, valve
+        # Held by whatever starts a run or changes the experiment.
+        self._turn = asyncio.Lock()
         self._table: dict[str, tuple[type[Table], Callable[[Any], Awaitable[Answer]]]] = {
             "start_sweep": (SweepRequest, self.start_sweep),
             "stop_sweep": (NoArguments, self._stop_sweep),
             "confirm": (NoArguments, self._confirm),
             "reset_interlock": (NoArguments, self._reset_interlock),
-            "new_run": (RunText, self._new_run),
+            "reload": (Reload, self._reload),
+            "new_run": (NewRun, self._new_run),
             "name_run": (Annotation, self._annotate),
             "add_note": (Annotation, self._annotate),
         }
@@ -41,8 +47,20 @@ class Actions:
 
     async def start_sweep(self, request: SweepRequest) -> Answer:
         _, runner = self._require_valve()
-        run = await runner.start(request.plan(self._config), request.name, request.note)
-        return Answer(True, "The sweep has started.", {"run": run})
+        if runner.busy:
+            raise CraftiError("a sweep is already running")
+        async with self._while_idle():
+            config, name, note = self._live.config, request.name, request.note
+            plan, edits = request.plan(config), request.edits(config)
+            if not request.excitations:
+                run = await runner.start(plan, name, note, edits)
+                return Answer(True, "The sweep has started.", {"run": run})
+            steps = scan_steps(config, request.excitations)
+            await asyncio.to_thread(self._live.require_possible, [step.edits for step in steps])
+            if edits:
+                await self._live.change(edits)
+            scan = runner.start_scan(plan, name, note, steps)
+            return Answer(True, "The scan has started.", {"scan": scan})
 
     async def _stop_sweep(self, _: NoArguments) -> Answer:
         guard, runner = self._require_valve()
@@ -61,9 +79,8 @@ class Actions:
         return MANUAL if guard.control == "manual" else CLOSED
 
     async def _confirm(self, _: NoArguments) -> Answer:
-        """The operator has done what a manual valve's prompt asked."""
-        sweep = self._require_valve()[1].sweep
-        if sweep is None or not sweep.confirm():
+        """The operator has done what a prompt asked."""
+        if not self._require_valve()[1].confirm():
             raise CraftiError("nothing is waiting for the operator")
         return Answer(True, "Noted.")
 
@@ -80,11 +97,24 @@ class Actions:
             await asyncio.sleep(0.02)
         return Answer(True, "The interlock is reset, but the disk has yet to record that.")
 
-    async def _new_run(self, text: RunText) -> Answer:
-        if self._valve and self._valve[1].busy:
-            raise CraftiError("a sweep is running: stop it first")
-        run = self._recorder.start_run(text.name or None, note=text.note or None)
-        return Answer(True, "A new run has started.", {"run": run.id})
+    async def _reload(self, request: Reload) -> Answer:
+        async with self._while_idle():
+            return await self._live.reload(request, request.digest)
+
+    @asynccontextmanager
+    async def _while_idle(self) -> AsyncIterator[None]:
+        async with self._turn:
+            if self._valve and self._valve[1].busy:
+                raise CraftiError("a sweep is running: stop it first")
+            yield
+
+    async def _new_run(self, text: NewRun) -> Answer:
+        start = partial(self._recorder.start_run, text.name or None, note=text.note or None)
+        async with self._while_idle():
+            await self._live.change(edits, start) if (
+                edits := text.edits(self._live.config)
+            ) else start()
+            return Answer(True, "A new run has started.", {"run": self._recorder.run.id})
 
     async def _annotate(self, text: Annotation) -> Answer:
         if text.name is None and text.note is None:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import Field, StringConstraints, ValidationError
 
 from ...config import Config
+from ...config.changing.edits import Edits
 from ...config.quantities import Table
 from ...config.sweep import SweepConfig
 from ...config.valve import check_sweep
@@ -32,9 +33,29 @@ class Annotation(RunText):
     run: Name | None = None
 
 
-class SweepRequest(RunText):
-    """In SI, with `precision` a fraction. What is None comes from `[sweep]`."""
+class Reload(Edits):
+    """`digest` is the SHA-256 of the config's text, as the sender reads it."""
 
+    digest: Name | None = None
+
+
+class NewRun(RunText):
+    sample: Name | None = None
+
+    def edits(self, config: Config) -> Edits | None:
+        """The sample becomes the config's."""
+        if self.sample is None or self.sample == (config.sample or ""):
+            return None
+        return Edits(set={"sample": self.sample})
+
+
+class SweepRequest(NewRun):
+    """In SI, with `precision` a fraction. What is None comes from `[sweep]`.
+
+    With `excitations`, each of them gets a sweep.
+    """
+
+    excitations: tuple[Note, ...] = Field(default=(), max_length=100)
     precision: Positive | None = Field(default=None, le=1)
     time_limit_s: Positive | None = Field(default=None, le=7 * 86_400)
     pressures_pa: tuple[Positive, ...] = Field(default=(), max_length=1000)

@@ -99,7 +99,7 @@ class Desk:
         try:
             answer = await self._carry_out(command)
         except CraftiError as error:
-            answer = Answer(False, str(error))
+            answer = Answer(False, str(error), {"bad_input": isinstance(error, InputError)})
         except Exception as error:
             log.exception("the command %r failed", command.action)
             answer = Answer(False, f"the command failed: {error!r}")

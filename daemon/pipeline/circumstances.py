@@ -51,7 +51,7 @@ class Circumstances:
         valve_at: Callable[[int | None], sweep.Conditions],
     ) -> None:
         self._gauge = config.paired_gauge
-        self._temperature_k = config.gas.temperature
+        self._gas, self._gas_since_ns = config.gas, 0
         self._journal, self._valve_at = journal, valve_at
         self._history = self._gauge and PressureHistory(self._gauge.pace_s, self._recall)
         self._recent_pa: deque[float | None] = deque(maxlen=config.averaging.max_shots)
@@ -59,6 +59,14 @@ class Circumstances:
         self._steady = Steady()
         self._clock_doubted = False
         self.files_clock = FilesClock(config.digitizer.max_delay if config.digitizer else math.inf)
+
+    def reconfigure(self, config: Config) -> None:
+        """A late shot from the time of another gas gets no pressure."""
+        if self._gauge and config.gas.build() != self._gas.build():
+            self._history = PressureHistory(self._gauge.pace_s, self._recall)
+            self._gas_since_ns = time.time_ns()
+        self._gas = config.gas
+        self._recent_pa = deque(self._recent_pa, maxlen=config.averaging.max_shots)
 
     def add(self, reading: PressureReading) -> None:
         if self._history and self._gauge and reading.source == self._gauge.name:
@@ -87,7 +95,7 @@ class Circumstances:
                 self.files_clock.suspect(header)
         pairing = self._over_the_average(pairing, shots)
         density_m3 = pairing.pressure_pa and number_density(
-            pairing.pressure_pa, self._temperature_k
+            pairing.pressure_pa, self._gas.temperature
         )
         conditions = Conditions(
             gauge_m3=density_m3,
@@ -155,7 +163,7 @@ class Circumstances:
             )
             for record in records
             if self._gauge and record.fields.get("source") == self._gauge.name
-            if record.fields.get("method") == "gauge"
+            if record.fields.get("method") == "gauge" and record.time_ns >= self._gas_since_ns
         ]
 
 

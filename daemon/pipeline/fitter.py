@@ -4,7 +4,7 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Hashable
+from collections.abc import Awaitable, Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from queue import SimpleQueue
@@ -44,14 +44,22 @@ class Shot:
     problem: str | None = None
 
 
+@dataclass(frozen=True)
+class _Switch:
+    measurer: Measurer
+    then: Callable[[], Awaitable[None]]
+
+
 class Fitter:
     """Shots come out of `next_shot` in the order that they went in."""
 
     def __init__(self, measurer: Measurer) -> None:
         self._measurer = measurer
         # The room that shots hold bounds both of these.
-        self._chunks: SimpleQueue[tuple[Shot, Chunk | None] | None] = SimpleQueue()
-        self._finished: asyncio.Queue[Shot] = asyncio.Queue()
+        self._chunks: SimpleQueue[tuple[Shot, Chunk | None] | _Switch | None] = SimpleQueue()
+        self._finished: asyncio.Queue[Shot | _Switch] = asyncio.Queue()
+        self._arriving = False
+        self._switches: list[_Switch] = []
         self._thread = threading.Thread(target=self._work, name=THREAD_NAME, daemon=True)
         self._released = asyncio.Event()
         self._ending = False
@@ -100,22 +108,37 @@ class Fitter:
             shot.chunks.append(chunk)
         shot.arrived_s = time.monotonic()
         self._chunks.put((shot, chunk))
+        self._note_arriving(not chunk.last)
 
     def abandon(self, shot: Shot) -> None:
         """Its room is free once the thread has passed the chunks that did come."""
         self._chunks.put((shot, None))
+        self._note_arriving(False)
+
+    def switch(self, measurer: Measurer, then: Callable[[], Awaitable[None]]) -> None:
+        """Shots that have not begun get `measurer`. `next_shot` awaits `then` before the first."""
+        self._switches.append(_Switch(measurer, then))
+        self._note_arriving(self._arriving)
 
     async def next_shot(self) -> Shot:
-        self._handed_on_s = None
-        shot = await self._finished.get()
-        self._handed_on_s = time.monotonic()
-        return shot
+        while True:
+            self._handed_on_s = None
+            item = await self._finished.get()
+            self._handed_on_s = time.monotonic()
+            if isinstance(item, Shot):
+                return item
+            await item.then()
 
     def release(self, shot: Shot) -> None:
         self.size -= 1
         self._bytes -= shot.size_bytes
         shot.chunks = None
         self._released.set()
+
+    def _note_arriving(self, arriving: bool) -> None:
+        self._arriving = arriving
+        while self._switches and not arriving:
+            self._chunks.put(self._switches.pop(0))
 
     def _work(self) -> None:
         try:
@@ -132,6 +155,10 @@ class Fitter:
         if (item := self._chunks.get()) is None or self._ending:
             return False
         self._busy_since_s = time.monotonic()
+        if isinstance(item, _Switch):
+            self._measurer = item.measurer
+            self._loop.call_soon_threadsafe(self._finished.put_nowait, item)
+            return True
         shot, chunk = item
         if chunk is None:
             self._loop.call_soon_threadsafe(self.release, shot)

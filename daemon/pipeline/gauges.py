@@ -28,8 +28,11 @@ class GaugePoller:
         self.table = table
         self.latest: PressureReading | None = None
         self._gauge = gauge
-        self._gas, self._temperature_k = gas.build(), gas.temperature
         self._problem: str | None = None
+        self.use_gas(gas)
+
+    def use_gas(self, gas: GasTable) -> None:
+        self._gas, self._temperature_k = gas.build(), gas.temperature
 
     async def run(self, deliver: Callable[[PressureReading], None]) -> None:
         loop = asyncio.get_running_loop()

@@ -42,6 +42,10 @@ class Inspection:
     def add(self, time_ns: int, lines: Sequence[Line], excitation: Excitation) -> None:
         self._queue(time_ns, partial(self._watch.add, lines, excitation))
 
+    def reconfigure(self, config: Config) -> None:
+        """From the next run on."""
+        self._config = config
+
     def status(self) -> dict[str, Any]:
         return {"size": len(self._jobs), "limit": _QUEUE_LIMIT, "dropped": self._dropped}
 

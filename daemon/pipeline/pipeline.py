@@ -8,7 +8,6 @@ from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-from ...analysis.linewidths.measurer import Measurer
 from ...analysis.series import Calibrations
 from ...config import Config
 from ...firmware_interfaces.devices import Digitizer, Gauge
@@ -26,6 +25,7 @@ from .gaps import Gaps
 from .gauges import GaugePoller
 from .inspection import Inspection
 from .intake import Intake
+from .nearby import Lookout
 from .readings import PressureReading
 from .throttle import Throttle
 from .trace import line_trace
@@ -33,8 +33,11 @@ from .withdrawals import Withdrawals, transient_key
 
 log = logging.getLogger(__name__)
 
+RECONFIGURED = "reconfigured"
+
 _TRACE_EVERY_S = 0.5
 _MOST_TRACES = 8
+_OF_THE_ROW = ("mz", "nearby_hz", "nearby_mz")
 _LOADED_WITHIN_S = 3.0
 _DRAIN_S = 2.0
 _RECORDS_AHEAD = 500
@@ -60,7 +63,7 @@ class Pipeline:
         recorder: Recorder,
     ) -> None:
         self._config, self._digitizer, self._recorder = config, digitizer, recorder
-        self._fitter = Fitter(Measurer.for_series(config))
+        self._fitter = Fitter(Lookout.for_series(config))
         self._gauges = [
             GaugePoller(table, safety.gauges[table.name], config.gas) for table in config.gauge
         ]
@@ -106,6 +109,8 @@ class Pipeline:
             for gauge in self._gauges:
                 tasks.create_task(gauge.run(self._take_reading))
             await self._estimates.carry_on(tasks)
+            if self._config.sample and self._recorder.run.sample != self._config.sample:
+                self._recorder.end_run(RECONFIGURED)
             self.resumed.set()
             for throttle in (self._estimates.refit, self._estimates.series, self._trace):
                 tasks.create_task(throttle.run())
@@ -113,6 +118,18 @@ class Pipeline:
             tasks.create_task(self._acknowledgements.run())
             tasks.create_task(self._inspection.run())
             self._acquisition = tasks.create_task(self._acquire())
+
+    async def reconfigure(
+        self, config: Config, calibrations: Calibrations, start_run: Callable[[], object] | None
+    ) -> bool:
+        """Switch between two shots, and say whether a run began. With `start_run` one does."""
+        switched: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
+
+        async def switch() -> None:
+            switched.set_result(await self._switch(config, calibrations, start_run))
+
+        self._fitter.switch(Lookout.for_series(config), switch)
+        return await asyncio.shield(switched)
 
     async def drain(self) -> None:
         """Take no more transients, and finish those under way."""
@@ -150,6 +167,22 @@ class Pipeline:
             "latency_ms": self._latency.summary(),
             "last_transient": self._newest_ns and format_time(self._newest_ns),
         }
+
+    async def _switch(
+        self, config: Config, calibrations: Calibrations, start_run: Callable[[], object] | None
+    ) -> bool:
+        other_physics = await self._estimates.reconfigure(config, calibrations)
+        if not other_physics and _results_may_differ(self._config, config):
+            await self._withdrawals.refit()
+        new_run = other_physics or config.sample != self._config.sample or start_run is not None
+        self._config, self._recorder.sample = config, config.sample or None
+        self._circumstances.reconfigure(config)
+        self._inspection.reconfigure(config)
+        for gauge in self._gauges:
+            gauge.use_gas(config.gas)
+        if new_run:
+            start_run() if start_run else self._recorder.end_run(RECONFIGURED)
+        return new_run
 
     def _take_reading(self, reading: PressureReading) -> None:
         self._circumstances.add(reading)
@@ -264,11 +297,21 @@ class Pipeline:
 
     def _show_trace(self) -> None:
         assert self._newest
-        lines = [measured.line for measured in self._newest.measurements]
+        shown = self._newest.measurements
         if not self._config.ion:
-            lines = sorted(lines, key=lambda line: -(line.snr or 0))[:_MOST_TRACES]
-        trace = {"source": self._newest.header.source, "lines": list(map(line_trace, lines))}
+            shown = sorted(shown, key=lambda it: -(it.line.snr or 0))[:_MOST_TRACES]
+        lines = [
+            line_trace(it.line) | {key: it.row[key] for key in _OF_THE_ROW if key in it.row}
+            for it in shown
+        ]
+        trace = {"source": self._newest.header.source, "lines": lines}
         self._recorder.show("trace", trace, retain=True)
+
+
+def _results_may_differ(old: Config, new: Config) -> bool:
+    """From the same shots. A calibration file may have been replaced under its name."""
+    has_files = bool(new.scale or (new.lips and new.lips.calibration))
+    return has_files or (old.scale, old.uncertainty) != (new.scale, new.uncertainty)
 
 
 def _key_of(header: TransientHeader) -> str | None:

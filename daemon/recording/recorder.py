@@ -47,6 +47,7 @@ class Recorder:
     `record`, `show` and `alarm` may be called from any thread; the rest belongs to the event loop.
     `influxdb` says that a bridge is expected, so that retention waits for its confirmations.
     `locked` says that the caller already is the `sole_owner` of the data folder.
+    Each new run gets `sample`.
     """
 
     broker: MqttConfig
@@ -61,8 +62,9 @@ class Recorder:
         journal: JournalConfig | None = None,
         influxdb: bool = False,
         locked: bool = False,
+        sample: str | None = None,
     ) -> None:
-        self.name = name
+        self.name, self.sample = name, sample
         self.data_dir = data_dir
         self.journal = JournalReader(data_dir)
         self.writer = JournalWriter(
@@ -75,6 +77,7 @@ class Recorder:
         self._mqtt = mqtt
         self._locked = locked
         self._logbook = Logbook(self.journal, self._enter)
+        self._logbook.run = replace(self._logbook.run, sample=sample)
         self._owed: deque[Entry] = deque(maxlen=_MOST_OWED)
         self._turn: list[Entry] = []
         self._own_status: Fields = {}
@@ -193,13 +196,13 @@ class Recorder:
         *,
         note: str | None = None,
         outcome: str = "ended",
+        scan: str | None = None,
     ) -> Run:
         """End the current run with `outcome`, and start another."""
         for observer in self._run_end_observers:
             observer(self.run)
-        self._logbook.switch_to(
-            replace(Run.starting(time.time_ns(), name, purpose), note=note), outcome
-        )
+        run = Run.starting(time.time_ns(), name, purpose)
+        self._logbook.switch_to(replace(run, note=note, sample=self.sample, scan=scan), outcome)
         for observer in self._run_observers:
             observer(self.run)
         self.show_status()

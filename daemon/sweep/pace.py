@@ -23,6 +23,9 @@ class Outcome(StrEnum):
     FAILED = "failed"
 
 
+FINISHED = (Outcome.PRECISE, Outcome.COMPLETED, Outcome.TIME_LIMIT)
+
+
 class SweepEndedError(CraftiError):
     def __init__(self, outcome: Outcome, message: str) -> None:
         super().__init__(message)

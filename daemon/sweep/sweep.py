@@ -53,6 +53,7 @@ class Sweep:
         self._began, self._began_ns = self.pace.now(), clock_ns()
         self._ended: float | None = None
         self._stuck: str | None = None
+        self._closes_before = interlock.state.closes
         self.phase = "series"
         self.outcome: Outcome | None = None
         self.message: str | None = None
@@ -94,6 +95,15 @@ class Sweep:
             return "the manual valve was not seen to close"
         return None
 
+    @property
+    def valve_problem(self) -> str | None:
+        return self._stuck or self.left_open
+
+    @property
+    def closed_by_another(self) -> bool:
+        """Since it began, and up to now. At its end it asks twice itself."""
+        return self.pace.interlock.state.closes > self._closes_before + 2
+
     def confirm(self) -> bool:
         """Take the operator's word for what a manual valve's prompt asked. False if none did."""
         if not isinstance(self._regulator, ManualRegulator):
@@ -125,7 +135,7 @@ class Sweep:
             "outcome": self.outcome,
             "message": self.message if self.outcome else None,
             "warnings": self._stepper.warnings,
-            "valve_problem": self._stuck or self.left_open,
+            "valve_problem": self.valve_problem,
             "results": self.tally.results if self.outcome else [],
         }
 

@@ -25,8 +25,7 @@ window.crafti = window.crafti || {};
     return { ok: false, message: `The dashboard server did not answer.${cure}` };
   }
 
-  async function send(element, fields) {
-    const control = element.dataset.control;
+  async function send(element, fields, control = element.dataset.control) {
     // A double click must not start two sweeps. Closing the valve may always be repeated.
     if (element.ariaBusy === "true" && control !== "close-valve") return;
     element.ariaBusy = "true";
@@ -44,20 +43,30 @@ window.crafti = window.crafti || {};
     crafti.refresh();
   }
 
+  crafti.send = (control, fields) => send(document.getElementById("answer"), fields, control);
+
+  function fieldsOf(form) {
+    const { subject, seen } = form.dataset;
+    return { subject, seen, ...Object.fromEntries(new FormData(form)) };
+  }
+
   // A sweep can end in the middle of a note. The form then stays with that sweep until it is saved.
   crafti.isBeingEdited = function (id) {
-    return edited?.contains(document.activeElement) && edited.contains(document.getElementById(id));
+    const part = document.getElementById(id);
+    if (!edited?.contains(document.activeElement)) return false;
+    return edited.contains(part) || (id === "experiment-forms" && part.contains(edited));
   };
 
   document.addEventListener("input", (event) => {
-    edited = event.target.closest('form[data-control="annotate"]');
+    edited = event.target.closest('form[data-control="annotate"], #experiment-forms form');
   });
 
   document.addEventListener("click", (event) => {
     const button = event.target.closest("button[data-control]");
     if (button) {
       edited = null;
-      send(button, {});
+      const { fields } = button.dataset;
+      send(button, fields ? JSON.parse(fields) : button.form ? fieldsOf(button.form) : {});
     } else if (event.target.closest("#answer button")) {
       dismiss();
     }
@@ -68,6 +77,6 @@ window.crafti = window.crafti || {};
     if (!form) return;
     event.preventDefault();
     edited = null;
-    send(form, { subject: form.dataset.subject, ...Object.fromEntries(new FormData(form)) });
+    send(form, fieldsOf(form));
   });
 })(window.crafti);

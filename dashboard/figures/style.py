@@ -22,6 +22,8 @@ _LEGEND = {
     "y": 1,
     "yanchor": "bottom",
     "traceorder": "normal",
+    # Of the plot's height. A longer legend scrolls.
+    "maxheight": 0.25,
     "bgcolor": "rgba(0,0,0,0)",
 }
 

@@ -24,7 +24,7 @@ def over_time(style: Style, trend: Trend, quantity: str, revision: object) -> Fi
     return style.figure(
         [*traces, _reaching([min(ends_ns), max(ends_ns)])],
         (revision, style.viewer.unit if quantity == "pressure" else None),
-        xaxis=_time_axis(style),
+        xaxis=_time_axis(style, 4),
         yaxis=_value_axis(style, quantity),
     )
 
@@ -39,7 +39,7 @@ def history(
     return style.figure(
         [*upper, *(trace | {"yaxis": "y2"} for trace in (*lower, _reaching(ends_ns)))],
         (revision, style.viewer.unit),
-        xaxis=_time_axis(style) | {"anchor": "y2"},
+        xaxis=_time_axis(style, 4 if style.viewer.touch else 5) | {"anchor": "y2"},
         yaxis=_value_axis(style, "ccs") | {"domain": [0.54, 1]},
         yaxis2=_value_axis(style, "pressure") | {"domain": [0, 0.46] if upper else [0, 1]},
     )
@@ -51,7 +51,7 @@ def _reaching(times_ns: Sequence[int]) -> Trace:
     return {"x": x, "y": [None] * len(x), "mode": "lines", "showlegend": False}
 
 
-def _time_axis(style: Style) -> dict[str, Any]:
+def _time_axis(style: Style, ticks: int) -> dict[str, Any]:
     formats = [
         {"dtickrange": [None, 999], "value": "%H:%M:%S.%L"},
         {"dtickrange": [1000, 59_999], "value": "%H:%M:%S"},
@@ -60,7 +60,11 @@ def _time_axis(style: Style) -> dict[str, Any]:
         {"dtickrange": [86_400_000, None], "value": "%-d %b"},
     ]
     return style.axis(
-        type="date", tickformatstops=formats, hoverformat="%-d %b %H:%M:%S", tickangle=0, nticks=6
+        type="date",
+        tickformatstops=formats,
+        hoverformat="%-d %b %H:%M:%S",
+        tickangle=0,
+        nticks=ticks,
     )
 
 

@@ -1,20 +1,27 @@
 """A number in large type, with all that has to be said about it."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from dash import html
 
 from ...analysis.flags import explain, label
-from ...analysis.numbers import UNKNOWN, rounded
+from ...analysis.numbers import UNKNOWN, rounded, two_digits
 from ...analysis.reports import plus_minus
 from ...daemon.records.messages import Fields
 from ...daemon.records.trends import finite
 from .. import words
 from ..figures.style import Style
+from ..headline import trust
 from .parts import Element, attributes, chip, hint
 
 # In hundredths of a card's width, the largest type; and a digit's width in type of height one.
 _LARGEST_TYPE, _DIGIT_WIDTH = 15.0, 0.62
+_ERRORS = {
+    "statistical": "One standard deviation from the scatter of the shots.",
+    "total": "One standard deviation, with the errors that no number of shots reduces.",
+}
+_SYSTEMATIC = ("density", "temperature", "speed", "reference")
 
 
 def readout(
@@ -40,13 +47,28 @@ def large(number: str | None, unit: str = "", look: str = "") -> Element:
 
 
 def large_result(result: Fields, look: str = "") -> Element:
-    value = finite(result.get("ccs_a2"))
-    text = None if value is None else plus_minus(value, finite(result.get("ccs_sd_a2")))
-    return large(text, "Å²", look)
+    """The value, and beside it both of its errors in the same type."""
+    value, sd = finite(result.get("ccs_a2")), finite(result.get("ccs_sd_a2"))
+    systematic = finite(result.get("ccs_systematic_a2"))
+    text = None if value is None else plus_minus(value, sd)
+    if not (text and sd and systematic) or "e" in text:
+        return large(text, "Å²", look)
+    number, _, statistical = text.partition(" ± ")
+    errors = {"statistical": statistical, "total": two_digits(math.hypot(sd, systematic))}
+    beside = [
+        html.Span([html.B(f"± {error} Å²"), " ", hint(kind)], title=_ERRORS[kind])
+        for kind, error in errors.items()
+    ]
+    size = {"--fit": f"{min(_LARGEST_TYPE, 50 // (_DIGIT_WIDTH * len(number)))}cqw"}
+    parts: list[Element] = [number, html.Span(beside, className="errors")]
+    return html.P(parts, className=f"figure paired {look}", style=size)
 
 
 def ion_title(style: Style, ion: str) -> list[Element]:
-    return [html.Span(className="swatch", style={"background": style.colour(ion)}), ion]
+    return [
+        html.Span(className="swatch", style={"background": style.colour(ion)}),
+        html.Span(ion, className="ion"),
+    ]
 
 
 def flag_chips(fields: Fields) -> list[Element]:
@@ -61,8 +83,6 @@ def aside(text: str, flags: Iterable[str] | None) -> Element:
 
 def about(result: Fields) -> list[Element]:
     notes = flag_chips(result)
-    if systematic := finite(result.get("ccs_systematic_a2")):
-        notes.append(hint(f"± {rounded(systematic, 2)} Å² systematic"))
     notes += map(hint, words.conditions(result))
     if scaled := finite(result.get("ccs_drift_tube_a2")):
         value = plus_minus(scaled, finite(result.get("ccs_drift_tube_sd_a2")), "Å²")
@@ -70,13 +90,21 @@ def about(result: Fields) -> list[Element]:
     return notes
 
 
+def errors_explained(result: Fields) -> Element:
+    if not (systematic := finite(result.get("ccs_systematic_a2"))):
+        return None
+    shares = {name: finite(result.get(f"systematic_{name}_a2")) or 0 for name in _SYSTEMATIC}
+    largest = max(shares, key=lambda name: shares[name])
+    cause = f", most of all from the {largest}" if shares[largest] else ""
+    return html.Span(
+        "Statistical is the shots' scatter: use it between runs here. "
+        f"Total adds ± {rounded(systematic, 2)} Å² systematic{cause}: use it against other work.",
+        className="hint explained",
+    )
+
+
 def by_other_method(result: Fields) -> Element:
     return aside(f"{words.method(result)}: {words.cross_section(result)}", result.get("flags"))
-
-
-def trust(result: Fields) -> tuple[bool, bool, str]:
-    """Of an ion's results by several methods, one without flags leads."""
-    return result.get("ccs_a2") is None, bool(result.get("flags")), str(result.get("method"))
 
 
 def grouped(results: Iterable[Fields]) -> list[list[Fields]]:
@@ -93,6 +121,7 @@ def result_cards(style: Style, results: Iterable[Fields]) -> list[Element]:
     cards = []
     for best, *others in grouped(results):
         notes = [*about(best), *(by_other_method(it) for it in others if it.get("ccs_a2"))]
+        notes.append(errors_explained(best))
         title = ion_title(style, str(best.get("ion")))
         cards.append(readout(title, "result", large_result(best), notes))
     return cards

@@ -179,7 +179,7 @@ def _notices(scene: Scene) -> list[Element]:
     if interlock.get("tripped"):
         alarms = [alarm for alarm in alarms if alarm.get("name") != "interlock"]
         notices.append(_trip(scene))
-    if prompt := instrument.part("sweep").get("prompt"):
+    if prompt := instrument.part("scan").get("prompt") or instrument.part("sweep").get("prompt"):
         done = [control("Done", "confirm", "primary")] if scene.controls else []
         notices.append(notice("info", "Your turn.", scene.told(prompt), *done))
     if scene.viewer.view != "health":

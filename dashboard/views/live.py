@@ -17,7 +17,7 @@ def layout() -> list[Element]:
     plots = [
         plot("ccs-trend", "Cross section", "half"),
         plot("pressure-trend", "Pressure", "half"),
-        plot("ratio-trend", "Ratio to the standard", "half"),
+        plot("ratio-trend", "Ratio", "half"),
         plot("fit", "Linewidth against density", "leads"),
         plot("envelope", "Latest decay"),
         plot("spectrum", "Latest spectrum"),
@@ -49,9 +49,17 @@ def parts(scene: Scene) -> Parts:
         **_transient(scene),
         **evidence.parts("live", style, instrument.fits, run and run.id),
         **over_time("ratio", Blank("No ratio yet", "It needs both ions in one transient.")),
+        "ratio-trend-title": {"children": _ratio_title(scene)},
         "ratio-trend-card": {"hidden": not has_ratios},
         "live-plots": {"className": "plots" + " with-ratios" * has_ratios},
     }
+
+
+def _ratio_title(scene: Scene) -> str:
+    """Without a standard, ratios are taken to the first ion."""
+    ratios = scene.instrument.latest("ratio").values()
+    references = dict.fromkeys(str(reading.fields.get("reference")) for reading in ratios)
+    return f"Ratio to {' and '.join(references)}" if references else "Ratio"
 
 
 def _transient(scene: Scene) -> Parts:
@@ -99,6 +107,6 @@ def _why_no_result(scene: Scene) -> Blank:
     if not scene.instrument.trace:
         return _why_no_line(scene)
     if not scene.instrument.status.get("ions"):
-        return Blank("No ion is named", "Add an [[ion]] table to the config.")
+        return Blank("No ion is named", "Add one under Measure, or to the config.")
     advice = "Let gas in, or start a sweep under Measure. Each transient needs a steady pressure."
     return Blank("No cross section yet", advice)

@@ -1,4 +1,4 @@
-"""Start, watch and stop a sweep, and name the current run."""
+"""Start, watch and stop a sweep or a scan, change the experiment, and name the current run."""
 
 from dash import dcc, html
 
@@ -7,7 +7,7 @@ from ...daemon.records.messages import Fields
 from ...daemon.records.trends import finite
 from .. import words
 from ..figures import fits, trends
-from . import naming
+from . import experiment, naming, scan
 from .cards import result_cards
 from .parts import (
     Blank,
@@ -34,9 +34,12 @@ _PHASES = {"lips_before": "LIPS calibration before", "lips_after": "LIPS calibra
 def layout(config: Config) -> list[Element]:
     side = [card("Controls", html.Div(id="measure-locked"), id="measure-locked-card")]
     if config.dashboard.controls:
-        new_run = control("Start a new run", "new-run", title="Begin a fresh fit")
+        new_run = control(
+            "Start a new run", "new-run", title="Begin a fresh fit, under the name typed here"
+        )
         side += [
             card("New sweep", _sweep_form(config), id="sweep-form-card", hidden=True),
+            experiment.layout(),
             card("Current run", naming.layout("current", new_run), id="current-card", hidden=True),
         ]
     stop = control("Stop sweep", "stop-sweep", id="stop-sweep", hidden=True)
@@ -51,6 +54,7 @@ def layout(config: Config) -> list[Element]:
     ]
     watching = [
         progress,
+        scan.layout(),
         html.Div(id="sweep-results", className="readouts compact"),
         html.Div(plots, className="plots"),
     ]
@@ -59,17 +63,21 @@ def layout(config: Config) -> list[Element]:
 
 
 def _sweep_form(config: Config) -> Element:
-    def entry(name: str, value: float) -> Element:
-        return dcc.Input(name=name, value=f"{value:g}", inputMode="decimal", autoComplete="off")  # type: ignore[arg-type]
+    def entry(name: str) -> Element:
+        return dcc.Input(id=f"sweep-{name}", name=name, inputMode="decimal", autoComplete="off")  # type: ignore[arg-type]
 
     limits = [
-        field("Precision (%)", entry("precision", 100 * config.sweep.precision)),
-        field("Time limit (min)", entry("minutes", config.sweep.time_limit / 60)),
+        field("Precision (%)", entry("precision")),
+        field("Time limit (min)", entry("minutes")),
     ]
+    listed = dcc.Input(
+        name="excitations", placeholder="Such as 10, 15, 20, 30 V", autoComplete="off"
+    )
     name = dcc.Input(name="name", maxLength=200, placeholder="Optional", autoComplete="off")
     entries = [
         field("Name", name),
         html.Div(limits, className="pair"),
+        field("Energy scan: a sweep at each of", listed) if config.analyzer.kind == "icr" else None,
         html.Button("Start sweep", className="button primary"),
     ]
     fields = html.Fieldset(entries, id="sweep-fields", className="form")
@@ -79,21 +87,29 @@ def _sweep_form(config: Config) -> Element:
 
 def parts(scene: Scene) -> Parts:
     sweep = scene.instrument.part("sweep")
-    running = bool(sweep) and not sweep.get("outcome")
+    running, scanning = (
+        bool(it) and not it.get("outcome") for it in (sweep, scene.instrument.part("scan"))
+    )
+    busy = running or scanning
     found: Parts = {
-        "measure-columns": {"className": "columns aside" + " running" * running},
+        "measure-columns": {"className": "columns aside" + " running" * busy},
         "measure-locked-card": {"hidden": scene.controls},
         "measure-locked": {"children": _why_locked(scene).element},
         **(_running(scene, sweep) if running else _finished(scene, sweep)),
+        **scan.parts(scene),
     }
     if scene.config.dashboard.controls:
-        obstacle = _obstacle(scene, running)
+        obstacle = _obstacle(scene, busy)
+        usual, now = scene.config.sweep, scene.instrument.part("experiment")
         found |= {
             "sweep-form-card": {"hidden": not scene.controls},
             "current-card": {"hidden": not scene.controls},
             "sweep-fields": {"disabled": obstacle is not None},
+            "sweep-precision": {"value": f"{100 * now.get('precision', usual.precision):g}"},
+            "sweep-minutes": {"value": f"{now.get('time_limit_s', usual.time_limit) / 60:g}"},
+            **experiment.parts(scene, busy=busy),
             "sweep-why-not": {"children": obstacle or _promise(scene)},
-            "stop-sweep": {"hidden": not (running and scene.controls and scene.is_live)},
+            "stop-sweep": {"hidden": not (busy and scene.controls and scene.is_live)},
             **naming.parts("current", scene.instrument.run, scene.is_live),
         }
     return found
@@ -138,7 +154,7 @@ def _running(scene: Scene, sweep: Fields) -> Parts:
     return {
         "sweep-heading": {"children": heading},
         "sweep": {"children": html.Div(body, className="stack fades")},
-        "sweep-results": {"children": readouts(scene), "hidden": False},
+        "sweep-results": {"children": readouts(scene, of_this_run=True), "hidden": False},
         **drawn("sweep-fit", fit or waiting, fades=True),
         **drawn("sweep-pressure", pressure or waiting, fades=True),
     }

@@ -101,7 +101,7 @@ def plot(name: str, title: str, size: str = "", aside: Element = None) -> Elemen
         className="canvas blank",
     )
     return html.Section(
-        [html.Header([html.H2(title), aside]), canvas],
+        [html.Header([html.H2(title, id=f"{name}-title"), aside]), canvas],
         id=f"{name}-card",
         className=f"card plot {size}",
         **attributes(aria_label=title),

@@ -7,56 +7,102 @@ from dash import html
 
 from ...analysis.numbers import rounded
 from ...analysis.reports import plus_minus
+from ...daemon.alarms.signs import nearby_in_words
 from ...daemon.records.messages import Fields, parse_time
 from ...daemon.records.trends import Series, finite
 from .. import words
+from ..headline import Result, last_finished, trust
 from ..instrument import Reading
 from . import cards
 from .parts import Element, chip, hint
 from .scene import Scene
 
 
-def readouts(scene: Scene) -> list[Element]:
+def readouts(scene: Scene, *, of_this_run: bool = False) -> list[Element]:
     """A card for each ion, and one for the pressure."""
     results, pressures = scene.instrument.latest("ccs"), scene.instrument.latest("pressure")
     lips = {series.name for series in pressures if series.method == "lips"}
-    if scene.is_own and scene.config.lips and scene.config.lips.ion:
-        lips.add(scene.config.lips.ion)
+    lips |= set(filter(None, [scene.instrument.part("experiment").get("lips_ion")]))
     shown = []
     for ion in scene.style.knowing(series.name for series in results).ions:
         own = [reading for series, reading in results.items() if series.name == ion]
         if own or ion not in lips:
-            shown.append(_ion_card(scene, ion, own))
+            held = None if of_this_run else last_finished(scene.instrument.ended_runs, ion)
+            shown.append(_ion_card(scene, ion, own, held))
     if not shown and not lips:
-        cure = "Add an [[ion]] table to the config to get one." if scene.is_live else "No value."
+        cure = (
+            "Add an ion under Measure, or an [[ion]] table to the config."
+            if scene.is_live
+            else "No value."
+        )
         shown.append(cards.readout("Cross section", "ccs", cards.large(None), [hint(cure)]))
     return [*shown, _pressure_card(scene, pressures)]
 
 
-def _ion_card(scene: Scene, ion: str, readings: Sequence[Reading]) -> Element:
+def _ion_card(scene: Scene, ion: str, readings: Sequence[Reading], held: Result | None) -> Element:
     title = [*cards.ion_title(scene.style, ion), html.Span("cross section", className="muted")]
-    extras = [*_ratios(scene, ion), *_findings(scene, ion), *_last_sweep(scene, ion)]
-    if not readings:
+    extras = [*_ratios(scene, ion), *_findings(scene, ion)]
+    ranked = sorted(readings, key=lambda it: (it.stale, trust(it.fields)))
+    best, run = ranked[0] if ranked else None, scene.instrument.run
+    if held and not (best and run and Result(run, best.fields).is_better_than(held)):
+        return _finished_card(scene, title, held, best, extras)
+    if best is None:
         return cards.readout(title, "ccs", cards.large(None), [*_why_none(scene, ion), *extras])
-    best, *others = sorted(readings, key=lambda it: (it.stale, cards.trust(it.fields)))
     figure = cards.large_result(best.fields, _look(best))
     # The latest transient tells why a value has stopped coming.
-    notes = cards.flag_chips(_line_of(scene, ion)) if best.stale else []
-    notes += cards.about(best.fields)
-    fresh = [other.fields for other in others if other.stale == best.stale]
+    notes = _doubts(_line_of(scene, ion)) if best.stale else []
+    notes += [*cards.about(best.fields), *_misplaced(scene, ion)]
+    fresh = [other.fields for other in ranked[1:] if other.stale == best.stale]
     notes += [cards.by_other_method(other) for other in fresh if other.get("ccs_a2")]
-    return cards.readout(title, "ccs", figure, [*notes, *extras], _age(best))
+    notes += [*extras, cards.errors_explained(best.fields)]
+    return cards.readout(title, "ccs", figure, notes, _age(best))
+
+
+def _finished_card(
+    scene: Scene, title: Element, held: Result, running: Reading | None, extras: list[Element]
+) -> Element:
+    """It is on record, and so never stale. What the present run gives stands beneath it."""
+    run, fields, now = held.run, held.fields, scene.instrument.part("experiment")
+    ion = str(fields.get("ion"))
+    notes = [
+        *cards.about(fields),
+        hint(" · ".join(filter(None, [words.run_label(run), run.sample]))),
+    ]
+    if now and (now["gas"], now["sample"]) != (fields.get("gas"), run.sample):
+        what = "gas" if now["gas"] != fields.get("gas") else "sample"
+        notes.insert(0, chip(f"Before the {what} changed", "warn"))
+    if running and running.fields.get("ccs_a2"):
+        notes.append(_aside(f"this run so far: {words.cross_section(running.fields)}", running))
+    if "no_signal" in ((line := _line_of(scene, ion)).get("flags") or ()):
+        notes += _doubts(line)
+    ago = words.duration((scene.instrument.now_ns - parse_time(run.ended)) / 1e9)
+    age = chip(f"{'Sweep' if run.purpose == 'sweep' else 'Run'} {ago} ago", "info", run.name)
+    notes += [*extras, cards.errors_explained(fields)]
+    figure = cards.large_result(fields)
+    return cards.readout(title, "ccs", figure, notes, html.Span(age, className="age"))
 
 
 def _line_of(scene: Scene, ion: str) -> Fields:
+    """However old: files may come minutes apart."""
     trace = scene.instrument.trace
-    lines = (trace.fields.get("lines") or ()) if trace and not trace.stale else ()
+    lines = (trace.fields.get("lines") or ()) if trace else ()
     return next((line for line in lines if line.get("ion") == ion), {})
+
+
+def _doubts(line: Fields) -> list[Element]:
+    nearby = nearby_in_words(line)
+    return [*cards.flag_chips(line), *([hint(nearby)] if nearby else [])]
+
+
+def _misplaced(scene: Scene, ion: str) -> list[Element]:
+    line = _line_of(scene, ion)
+    mz = finite(line.get("mz")) if "misplaced" in (line.get("flags") or ()) else None
+    return [hint(f"Its line is at m/z {mz:.2f}.")] if mz else []
 
 
 def _why_none(scene: Scene, ion: str) -> list[Element]:
     line = _line_of(scene, ion)
-    doubts = cards.flag_chips(line)
+    doubts = [*_doubts(line), *_misplaced(scene, ion)]
     if decay := finite(line.get("decay_per_s")):
         need = "a steady pressure"
         if scene.instrument.status.get("analyzer") == "orbitrap":
@@ -90,20 +136,6 @@ def _findings(scene: Scene, ion: str) -> list[Element]:
             limit = f"high-energy limit: {words.cross_section(finding)}"
             shown.append(cards.aside(limit, finding.get("flags")))
     return shown
-
-
-def _last_sweep(scene: Scene, ion: str) -> list[Element]:
-    """A sweep's end starts a new run, whose running value must not be taken for the sweep's."""
-    run, current = scene.instrument.last_sweep, scene.instrument.run
-    if run is None or (current and current.purpose == "sweep"):
-        return []
-    results = [it for it in run.results if it.get("ion") == ion and it.get("ccs_a2")]
-    if not results:
-        return []
-    result = min(results, key=cards.trust)
-    ago = words.duration((scene.instrument.now_ns - parse_time(run.ended)) / 1e9)
-    doubt = ", flagged" if result.get("flags") else ""
-    return [chip(f"Sweep {ago} ago: {words.cross_section(result)}{doubt}", "info", run.name)]
 
 
 def _pressure_card(scene: Scene, readings: dict[Series, Reading]) -> Element:

@@ -10,6 +10,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from crafti.daemon.commands import close_valve, read_access, reset_interlock, send_command
+from crafti.daemon.commands.changes import LiveConfig
 from crafti.daemon.commands.client import connected
 from crafti.daemon.commands.signing import Command, Signer
 from crafti.daemon.interlock import latch
@@ -72,7 +73,7 @@ async def serving(rig):
         guarding(rig) as safety,
         Recorder(config.name, config.data_dir, mqtt=config.mqtt, locked=True) as recorder,
     ):
-        task = asyncio.create_task(safety.serve(recorder))
+        task = asyncio.create_task(safety.serve(recorder, LiveConfig(config, None, None, None)))
         await safety.listening.wait()
         try:
             async with connected(read_access(config.data_dir)) as client:

@@ -104,7 +104,7 @@ class Rig:
     @asynccontextmanager
     async def daemon(self):
         """The daemon in this process, once it takes transients."""
-        async with running(self.config) as daemon:
+        async with running(self.config, path=self.config_path) as daemon:
             watched = Watched(daemon)
             await daemon.pipeline.acquiring.wait()
             yield watched
@@ -147,7 +147,7 @@ class Watched:
 
     def __init__(self, daemon):
         self.pipeline, self.safety, self.recorder = daemon.pipeline, daemon.safety, daemon.recorder
-        self.stop, self.counts = daemon.stop, daemon.pipeline.counts
+        self.stop, self.counts, self.live = daemon.stop, daemon.pipeline.counts, daemon.live
         self.broker_url = daemon.recorder.broker.url
         self._records = []
         daemon.recorder.on_record(lambda kind, _, fields: self._records.append((kind, fields)))

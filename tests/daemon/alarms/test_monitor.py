@@ -210,7 +210,7 @@ async def test_an_alarm_that_was_switched_off_is_cleared_after_the_restart(bench
     async with bench() as b:
         assert "gauge_silent:cell" in b.during(15)
     async with bench("[alarms.gauge_silent]\nenabled = false") as b:
-        assert "gauge_silent:cell" in b.during(1)
+        assert "gauge_silent:cell" not in b.during(1)
         assert "gauge_silent:cell" not in b.during(125)
 
 

@@ -1,4 +1,4 @@
-"""The demo's dashboard: a child process that cannot outlive the demo, however that ends."""
+"""The dashboard beside a daemon: a child process that cannot outlive it, however that ends."""
 
 import asyncio
 import logging
@@ -10,16 +10,42 @@ import threading
 from pathlib import Path
 from typing import Self
 
+from ..config import Config, load_config
+from ..daemon.interlock.guard.handle import Claim
+from ..daemon.process.loop import side_by_side
 from ..dsp import CraftiError, InputError
 
-_HOST = "127.0.0.1"
+log = logging.getLogger(__name__)
+
 _USUAL_PORT = 8050
 
 
-def choose_port(wanted: int | None) -> int:
+async def run_with_page(config: Config, path: Path, claim: Claim, port: int | None) -> None:
+    """The daemon measures and guards the valve whatever becomes of its page."""
+    from ..daemon.main import running
+
+    async def present(page: Page) -> None:
+        try:
+            await page.wait_until_up()
+            log.info("the dashboard is at %s", page.url)
+            await page.watch()
+        except CraftiError as error:
+            log.warning("%s: the daemon goes on, and `crafti dashboard` starts another", error)
+
+    host = config.dashboard.host
+    port = choose_port(config.dashboard.port if port is None else port, host)
+    async with running(config, claim=claim, path=path) as daemon:
+        with Page(path, host, port) as page:
+            async with side_by_side(present(page)):
+                await daemon.stop.wait()
+
+
+def choose_port(wanted: int | None, host: str = "127.0.0.1") -> int:
     """`wanted` if it is free. With no wish, the usual port or else any."""
+    place = host, _USUAL_PORT if wanted is None else wanted
     try:
-        with socket.create_server((_HOST, _USUAL_PORT if wanted is None else wanted)) as probe:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        with socket.create_server(place, family=family) as probe:
             return int(probe.getsockname()[1])
     except OSError as error:
         if wanted:
@@ -29,18 +55,19 @@ def choose_port(wanted: int | None) -> int:
             ) from None
         if wanted == 0:
             raise
-        return choose_port(0)
+        return choose_port(0, host)
 
 
 class Page:
-    def __init__(self, config: Path, port: int) -> None:
-        self.url = f"http://{_HOST}:{port}"
+    def __init__(self, config: Path, host: str, port: int) -> None:
+        self._host = host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         self._config, self._port = config, port
 
     def __enter__(self) -> Self:
-        # Its own session keeps Ctrl-C from it, which is the demo's to handle.
+        # Its own session keeps Ctrl-C from it, which is the daemon's to handle.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(self._config)],
+            [sys.executable, "-P", "-m", __name__, str(self._config), str(self._port)],
             stdin=subprocess.PIPE,
             start_new_session=True,
         )
@@ -54,7 +81,7 @@ class Page:
         while True:
             self._require_alive()
             try:
-                _, writer = await asyncio.open_connection(_HOST, self._port)
+                _, writer = await asyncio.open_connection(self._host, self._port)
             except OSError:
                 await asyncio.sleep(0.1)
             else:
@@ -87,15 +114,14 @@ def _end_with_parent(lifeline: int) -> None:
     os._exit(0)
 
 
-def _serve(config: str) -> None:
+def _serve(config: str, port: str) -> None:
     lifeline = _take_lifeline()
     threading.Thread(target=_end_with_parent, args=[lifeline], daemon=True).start()
-    from ..config import load_config
     from ..dashboard import serve
 
     logging.basicConfig(format="crafti: %(message)s")
     try:
-        serve(load_config(config))
+        serve(load_config(config), int(port))
     except KeyboardInterrupt:  # on Windows, Ctrl-C reaches every process of the console
         _end_with_parent(lifeline)
     except CraftiError as error:
@@ -103,4 +129,4 @@ def _serve(config: str) -> None:
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1])
+    _serve(*sys.argv[1:])
