@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,12 +24,15 @@ _NUMBERS = {
     "ratio": ("ratio_sd", "ratio_low", "ratio_high", "ratio_systematic"),
 }
 _TEXTS = ("ion", "reference", "method", "gas", "convention", "density_source", "calibration")
+_EXCITATION = ("amplitude_v", "duration_us", "radius_mm")
+_OF_A_RECORD = ("kind", "run", "revision", "sample", "provisional", *_EXCITATION)
+_REVISED = ("revised_ccs", "revised_ratio")
 
 
 def read_points(path: Path) -> list[Point]:
-    """A table of values by energy, typed by hand or written by `crafti ccs` or `crafti ratio`."""
+    """A table of values by energy: typed by hand, or written by one of crafti's commands."""
     known = ("energy_ev", "flags", *_TEXTS, *_NUMBERS, *_NUMBERS["ccs_a2"], *_NUMBERS["ratio"])
-    table = read_table(path, known)
+    table = read_table(path, (*known, *_OF_A_RECORD))
     if "energy_ev" not in table:
         raise InputError(
             f"{path}: has no column energy_ev: add it, or give --config if this is a series of "
@@ -36,20 +40,39 @@ def read_points(path: Path) -> list[Point]:
         )
     name = "ratio" if "ratio" in table else table.one_of(*_NUMBERS)
     columns: dict[str, Sequence[object]] = {
-        "energy_ev": positive_numbers(table, "energy_ev"),
-        name: positive_numbers(table, name),
-        **{key: table.optional_numbers(key) for key in _NUMBERS[name]},
-        _NUMBERS[name][0]: positive_numbers(table, _NUMBERS[name][0]),
-        **{key: [text or None for text in table.texts(key)] for key in _TEXTS},
+        **{key: table.optional_numbers(key) for keys in _NUMBERS.values() for key in keys},
+        **{
+            key: positive_numbers(table, key)
+            for key in ("energy_ev", name, _NUMBERS[name][0], *["ccs_a2"] * ("kind" in table))
+        },
+        **{key: [text or None for text in table.texts(key)] for key in (*_TEXTS, *_OF_A_RECORD)},
         "flags": [text.split() for text in table.texts("flags")],
     }
     points = [{key: cells[row] for key, cells in columns.items()} for row in range(len(table))]
+    if "kind" in table and "run" in table:
+        return _last_of_each_run(points)
     for row, point in enumerate(points):
         if not is_point(point) and not point["flags"]:
             raise InputError(
                 f"{table.where(row)}: energy_ev and {name} need numbers: correct the row"
             )
-    return list(points)
+    going = [point for point in points if str(point["provisional"]).lower() == "true"]
+    return [point | {name: None} if point in going else point for point in points]
+
+
+def _last_of_each_run(records: Sequence[dict[str, Any]]) -> list[Point]:
+    """An export holds every value on the way to a result, and then those of its revisions."""
+    newest = {it["run"]: it["revision"] for it in records if it["kind"] in _REVISED}
+    last = {}
+    for record in records:
+        revised = record["run"] in newest
+        if record["kind"] in (_REVISED if revised else ("ccs", "ratio")) and (
+            not revised or record["revision"] == newest[record["run"]]
+        ):
+            if not record["kind"].endswith("ratio"):
+                record.pop("ratio", None)
+            last[curve_of(record), *map(record.get, ("run", *_EXCITATION))] = record
+    return list(last.values())
 
 
 def study_energy(points: Sequence[Point], lowest_ev: float = 0.0) -> Findings:
@@ -67,7 +90,7 @@ def study_energy(points: Sequence[Point], lowest_ev: float = 0.0) -> Findings:
     if not parts:
         raise InputError(notes[0] if notes else "no row gives a value and its collision energy")
     if lacking := sum(not is_point(point) for point in points):
-        notes.append(f"{lacking} of {len(points)} results have no value, and were left out")
+        notes.append(f"{lacking} of {len(points)} results have no final value, and were left out")
     return Findings.joined([*parts, Findings([], [], notes)])
 
 
@@ -75,7 +98,8 @@ def _title(point: Point) -> str:
     if "ratio" in point:
         return f"{point.get('ion') or 'Ratio'} over {point.get('reference') or 'its reference'}"
     by_standard = ", by internal standard" * (point.get("method") == "internal_standard")
-    return f"{point.get('ion') or 'Cross section'}{by_standard}"
+    of_sample = f" of {point['sample']}" if point.get("sample") else ""
+    return f"{point.get('ion') or 'Cross section'}{of_sample}{by_standard}"
 
 
 def _study(curve: Curve, left_out: Sequence[Point]) -> Findings:

@@ -15,7 +15,7 @@ from .findings import Fields
 Point = Mapping[str, Any]
 
 # Points that differ in one of these never share a curve.
-_CURVE_KEYS = ("ion", "method", "gas", "convention")
+_CURVE_KEYS = ("ion", "method", "gas", "convention", "sample")
 _SYSTEMATIC = (
     *("ccs_systematic_a2", "systematic_density_a2", "systematic_temperature_a2"),
     *("systematic_speed_a2", "systematic_reference_a2"),
@@ -57,6 +57,7 @@ class Curve:
         first, energies = self.points[0], self.column("energy_ev")
         systematic = ("ratio_systematic",) if "ratio" in first else _SYSTEMATIC
         return {
+            **({"sample": first["sample"]} if first.get("sample") else {}),
             "ion": first.get("ion"),
             "method": first.get("method"),
             "reference": self._agreed("reference"),

@@ -7,15 +7,18 @@ import typer
 
 from ...dsp import InputError
 from ..exports import CsvOption, Exports, ReportOption
-from ..output import JsonOption
+from ..output import JsonOption, warn
+from ..runs import FindOption, RunsOption, runs_asked_for
 from ..series import EstimatorOption, RateOption, SeriesJob, warn_of_rejected
 from ..studies import present, quantity, with_unit
 from .ccs import CalibrationOption
+from .journal import journal_at
 
 if TYPE_CHECKING:
     from ...analysis.studies.limits import Point
 
 _COLUMNS = {
+    "sample": "sample",
     "ion": "ion",
     "method": "method",
     "reference": "reference",
@@ -35,7 +38,9 @@ def register(app: typer.Typer) -> None:
 
 
 def energy(
-    table: Annotated[Path, typer.Argument(metavar="TABLE")],
+    table: Annotated[Path, typer.Argument(metavar="TABLE|CONFIG")],
+    run: RunsOption = None,
+    find: FindOption = None,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Read TABLE as `crafti ccs` does.")
     ] = None,
@@ -53,7 +58,8 @@ def energy(
     """The high-energy limit of cross sections and of their ratios.
 
     With --config, TABLE is a series of widths or files at several excitations. Without, it has
-    energy_ev and either ccs_a2 or ratio.
+    energy_ev and either ccs_a2 or ratio. An instrument's CONFIG or data folder in its place gives
+    the results of runs: by default, of the newest energy scan.
     """
     from ...analysis.studies.energy import read_points, study_energy
     from ...dsp.physics.constants import ELECTRON_VOLT
@@ -61,7 +67,12 @@ def energy(
 
     exports = Exports(report, csv, [table, config])
     lowest_ev = (quantity("--min-energy", min_energy, "energy", zero=True) or 0.0) / ELECTRON_VOLT
-    if config is not None:
+    of_runs = run or find or table.is_dir() or table.suffix.lower() in (".toml", ".sqlite")
+    if of_runs and (config or reference or calibration or rate or estimator):
+        raise InputError("runs are taken as they are on record: `crafti reanalyse` changes them")
+    if of_runs:
+        points = _of_runs(table, run or [], find)
+    elif config is not None:
         points = _analysed(
             SeriesJob(table, config, rate, estimator, report=report, csv=csv),
             reference,
@@ -75,6 +86,25 @@ def energy(
         findings = study_energy(points, lowest_ev * (1 - 1e-9))
     facts = {"Table": table.name} | ({"Config": config.name} if config else {})
     present(findings, _COLUMNS, exports, "High-energy limits", facts, as_json=as_json)
+
+
+def _of_runs(place: Path, names: list[str], find: str | None) -> "list[Point]":
+    from ...daemon.results.revisions import read_results
+    from ...daemon.results.selection import Selection
+
+    journal = journal_at(place)
+    runs = runs_asked_for(journal, names, find)
+    if not (names or find):
+        if not (scans := [run.scan for run in runs if run.scan]):
+            raise InputError(
+                f"{place}: no energy scan is on record: name runs with --run or --find"
+            )
+        runs = [run for run in runs if run.scan == scans[-1]]
+    found = [read_results(journal, run) for run in runs]
+    points, notes = Selection(journal, found, chosen=bool(names)).energy_points
+    for note in [*notes, *([str(journal.damage)] if journal.damage else [])]:
+        warn(note)
+    return points
 
 
 def _analysed(job: SeriesJob, reference: str | None, calibrations: list[Path]) -> "list[Point]":

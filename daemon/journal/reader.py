@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...dsp import CraftiError
-from ..records.messages import PRIVATE_KINDS, Record, series_of, storable
+from ..records.messages import Record, series_of, storable
 from ..records.runs import Run
 from .damage import Damage, DamagedError, Row, means_damage
 from .layout import FILE_NAME, connect_to_read, version_of
@@ -101,7 +101,7 @@ class JournalReader:
             kinds = {kind.decode() for (kind,) in rows}
         except (_UnreadableError, AttributeError, UnicodeDecodeError):
             kinds = {record.kind for record in self.records(run=run)}
-        return sorted(kinds - PRIVATE_KINDS)
+        return sorted(kinds)
 
     def runs(self) -> list[Run]:
         """Every run, the newest first. The order holds even if the clock stepped back."""

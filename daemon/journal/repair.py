@@ -14,7 +14,7 @@ from typing import Any
 
 from ...dsp import CraftiError, InputError
 from ..process.lock import sole_owner
-from ..records.messages import PRIVATE_KINDS, series_of, spelled, tags_of
+from ..records.messages import series_of, spelled, tags_of
 from .damage import Row
 from .layout import FILE_NAME, NewerFormatError
 from .pages import stored_rows
@@ -161,11 +161,10 @@ class _Rebuild:
             self._latest[key] = row, ages
         if seq >= self._last_seq and isinstance(fields.get("journal"), str):
             self._last_seq, self._journal = seq, fields["journal"]
-        if kind not in PRIVATE_KINDS:
-            self._db.execute(
-                "INSERT OR IGNORE INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                (seq, kind, time_ns, spelled(tags_of(kind, fields)), run, *_tail(row, ages)),
-            )
+        self._db.execute(
+            "INSERT OR IGNORE INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (seq, kind, time_ns, spelled(tags_of(kind, fields)), run, *_tail(row, ages)),
+        )
         return True
 
     def _write_latest(self) -> None:

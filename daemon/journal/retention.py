@@ -8,7 +8,6 @@ import re
 from typing import NamedTuple
 
 from ...config.journal import JournalConfig
-from ..records.messages import PRIVATE_KINDS
 from ..records.trends import LEVELS
 from .store import Store
 
@@ -110,19 +109,9 @@ class Retention:
         ):
             if self._store.used_bytes() <= share * self._config.max_size:
                 return False
-            if (tier is _INTERIM and self._drop_old_checkpoints()) or self._remove(tier, through):
+            if self._remove(tier, through):
                 return True
         return False
-
-    def _drop_old_checkpoints(self) -> bool:
-        private = f"kind IN ({', '.join(map(repr, PRIVATE_KINDS))})"
-        with self._store.db:
-            return bool(
-                self._store.db.execute(
-                    f"DELETE FROM latest WHERE {private}"
-                    f" AND seq < (SELECT max(seq) FROM latest WHERE {private})"
-                ).rowcount
-            )
 
     def _remove(self, tier: Tier, through: int, age_s: float | None = None) -> bool:
         """Take the tier's records from the next stretch of the journal. True if more follows."""

@@ -8,15 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..records.messages import (
-    PRIVATE_KINDS,
-    Entry,
-    payload_of,
-    series_of,
-    spelled,
-    storable,
-    tags_of,
-)
+from ..records.messages import Entry, payload_of, series_of, spelled, storable, tags_of
 from .damage import DamagedError, Row, means_damage
 from .layout import FILE_NAME, bring_up_to_date, version_of
 
@@ -100,18 +92,12 @@ class Store:
         self.db.close()
 
     def append(self, entries: Sequence[Entry], now_s: int) -> list[bytes]:
-        """Commit all of the entries or none, and return their payloads.
-
-        An entry of a private kind takes no number. It is kept with that of the record before it.
-        """
+        """Commit all of the entries or none, and return their payloads."""
         seq = self.position.last_seq
         payloads, latest = [], {}
         with self.db:
             for entry in entries:
-                if entry.kind in PRIVATE_KINDS:
-                    row = self._row(entry, seq, entry.time_ns)
-                else:
-                    row = self._insert(entry, seq := seq + 1, now_s)
+                row = self._insert(entry, seq := seq + 1, now_s)
                 payloads.append(row.payload)
                 latest[entry.kind, entry.run, series_of(entry.kind, entry.fields)] = row
             self.db.executemany(

@@ -12,9 +12,6 @@ from ...dsp import InputError
 Fields = Mapping[str, Any]
 
 SCHEMA = 1
-# State that only a restart needs. The journal keeps the newest of each run, for `latest` alone:
-# it takes no number, and is never published or exported.
-PRIVATE_KINDS = frozenset({"checkpoint"})
 MAX_MESSAGE_BYTES = 4_000_000
 # Python can parse JSON that is too deep for it to print, compare or encode again.
 _DEEPEST = 64

@@ -8,12 +8,15 @@ from typing import Any
 from ...analysis.numbers import UNKNOWN
 from ...daemon.records.messages import Fields
 from ...daemon.records.runs import Run
-from ...daemon.records.trends import Series, finite
+from ...daemon.records.trends import finite
 from .. import words
 from .style import Figure, Style, Trace, as_text, hover
 
 _MOST_LABELS = 6
 _LONGEST_LABEL = 14
+# With more ions than colours, only the pointer tells them apart.
+_MOST_NAMED = 6
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "star", "pentagon")
 
 
 def by_run(style: Style, runs: Sequence[Run], revision: object) -> Figure | None:
@@ -73,16 +76,16 @@ def _points(
         for result in run.results:
             if finite(result.get("ccs_a2")) and (x := place(run, result)) is not None:
                 groups[kind_of(result)].append((x, run, result))
-    traces = []
-    style = style.knowing(ion for ion, *_ in groups)
+    style = style.knowing(sorted(ion for ion, *_ in groups))
+    # Sorted, and of all the runs, so that a gas has one symbol in every plot of them.
+    variants = sorted({kind_of(it)[1:] for run in runs for it in run.results if it.get("ccs_a2")})
+    ions = list(dict.fromkeys(ion for ion, *_ in groups))
+    traces, named = [], set(ions) if len(ions) > _MOST_NAMED else set()
     for order, (kind, points) in enumerate(groups.items()):
         ion = kind[0]
-        variant = [other for other in groups if other[0] == ion].index(kind)
-        marker = style.marker(ion, variant=variant)
-        marker["symbol"] = [
-            style.marker(ion, hollow=bool(result.get("flags")), variant=variant)["symbol"]
-            for *_, result in points
-        ]
+        marker = style.marker(ion)
+        symbol = _symbol(variants, kind[1:]) if len(variants) > 1 else marker["symbol"]
+        marker["symbol"] = [symbol + "-open" * bool(it.get("flags")) for *_, it in points]
         shift = spread * ((order + 0.5) / len(groups) - 0.5)
         traces.append(
             {
@@ -90,22 +93,39 @@ def _points(
                 "y": [result["ccs_a2"] for *_, result in points],
                 "error_y": style.error_bars(ion, [it.get("ccs_sd_a2") for *_, it in points]),
                 "text": [_caption(run, result) for _, run, result in points],
-                "name": as_text(_name(kind, groups)),
+                "name": as_text(ion),
+                "legendgroup": ion,
+                "showlegend": ion not in named,
                 "mode": "markers",
                 "marker": marker,
                 "hovertemplate": hover("%{text}"),
             }
         )
-    return traces
+        named.add(ion)
+    # Colour tells the ion and shape the conditions, so the legend is their sum, not their product.
+    keys = [
+        {
+            "x": [None],
+            "y": [None],
+            "name": as_text(_name(variant, variants)),
+            "mode": "markers",
+            "marker": {"color": style.muted, "symbol": _symbol(variants, variant)},
+        }
+        for variant in variants
+    ]
+    return traces + keys if traces and len(keys) > 1 else traces
 
 
-def _name(kind: tuple[str, ...], kinds: Collection[tuple[str, ...]]) -> str:
-    """The ion, and whatever else tells its results apart from the others."""
-    ion, gas, method, convention = kind
-    gases, conventions = ({other[place] for other in kinds} for place in (1, 3))
-    name = words.series_label(Series("ccs", ion, method))
-    name += f" in {words.formula(gas)}" if len(gases) > 1 else ""
-    return name + (f", {convention} speed" if len(conventions) > 1 else "")
+def _symbol(variants: Sequence[tuple[str, ...]], variant: tuple[str, ...]) -> str:
+    return _SYMBOLS[variants.index(variant) % len(_SYMBOLS)]
+
+
+def _name(variant: tuple[str, ...], variants: Collection[tuple[str, ...]]) -> str:
+    """Whatever tells these conditions from the others."""
+    gas, method, convention = variant
+    texts = f"in {words.formula(gas)}", words.method({"method": method}), f"{convention} speed"
+    differing = (len({other[place] for other in variants}) > 1 for place in range(len(texts)))
+    return ", ".join(text for text, differs in zip(texts, differing, strict=True) if differs)
 
 
 def _caption(run: Run, result: Fields) -> str:

@@ -2,25 +2,32 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
 from ...config.influxdb import InfluxConfig
 from ...daemon.journal import JournalReader
-from ...daemon.journal.export import RunTable
-from ...daemon.records.messages import Fields
+from ...daemon.journal.shots import Records, standing_rows
+from ...daemon.records.messages import Fields, Record
 from ...daemon.records.runs import Run
 from ...daemon.records.trends import FOLLOWED
+from ...daemon.results.export import RunsTable
+from ...daemon.results.reanalysis import shots_of, with_fits
+from ...daemon.results.revisions import Revision, RunResults, read_results, revisions_of
+from ...daemon.results.selection import Selection
 from ...dsp import CraftiError
 from ..instrument import FINDINGS, Earlier
 from ..timeline import Trend
 from .influx import Influx, InfluxReader
-from .reader import Reader, extent_of, read_trend
+from .reader import extent_of, read_trend
 
 T = TypeVar("T")
 
 _NEWEST = 100
+_MOST_REFITTED = 32
 
 
 @dataclass(frozen=True)
@@ -37,9 +44,12 @@ class RunDetail:
     run: Run
     results: Sequence[Fields]
     ratios: Sequence[Fields]
-    # Each ion's decay rates against density. They are recorded when the run ends.
+    # Each ion's decay rates against density, or against those of its reference.
     fits: Sequence[Fields]
     findings: Sequence[Fields]
+    newest: RunResults | None = None
+    revisions: Sequence[Revision] = ()
+    original: Sequence[Fields] = ()
 
 
 class History:
@@ -47,6 +57,7 @@ class History:
         self._own_name = own_name
         self._journal = JournalReader(data_dir)
         self._influx = Influx(influxdb) if influxdb else None
+        self._refitted: dict[object, Sequence[Fields]] = {}
 
     def close(self) -> None:
         if self._influx:
@@ -67,15 +78,31 @@ class History:
         merged = {run.id: run for run in (*stored, *local)}
         return RunList(sorted(merged.values(), key=_started, reverse=True), "InfluxDB")
 
-    def detail(self, instrument: str, run_id: str) -> RunDetail:
+    def detail(self, instrument: str, run_id: str, *, refit: bool = True) -> RunDetail:
+        """With `refit`, a fit that is not on record is made from the run's shots and set-up."""
         reader, run = self._find(instrument, run_id)
+        found = read_results(reader, run)
+        if refit and not found.fits:
+            key = instrument, run_id, repr([it.get("shots") for it in found.results])
+            if (fits := self._refitted.get(key)) is None:
+                fits = with_fits(reader, found).fits
+                self._refitted = dict([*self._refitted.items(), (key, fits)][-_MOST_REFITTED:])
+            found = replace(found, fits=fits)
+        findings = [it.fields for kind in FINDINGS for it in reader.latest(kind, run=run_id)]
+        original = read_results(reader, run, 0) if run.revision else found
+        past = revisions_of(reader, run), original.results
+        return RunDetail(run, found.results, found.ratios, found.fits, findings, found, *past)
 
-        def latest(kind: str) -> list[Fields]:
-            return [record.fields for record in reader.latest(kind, run=run_id)]
+    def selection(self, instrument: str, run_ids: Sequence[str], *, chosen: bool) -> Selection:
+        """Of these runs, in this order."""
+        stores = [self._find(instrument, run_id) for run_id in run_ids]
+        found = [read_results(reader, run) for reader, run in stores]
+        return Selection(stores[0][0] if stores else self._journal, found, chosen=chosen)
 
-        fits = [record.fields for record in reader.between("fit", run=run_id)]
-        findings = [finding for kind in FINDINGS for finding in latest(kind)]
-        return RunDetail(run, run.results or latest("ccs"), latest("ratio"), fits, findings)
+    def shots(self, instrument: str, run_id: str, most: int) -> list[list[Record]]:
+        """The first of a run's shots, each with the records of its lines."""
+        reader, _ = self._find(instrument, run_id)
+        return list(islice(shots_of(standing_rows(reader, run_id)), most))
 
     def trend(self, instrument: str, since_ns: int, until_ns: int) -> Trend:
         return self._first(instrument, lambda reader: read_trend(reader, since_ns, until_ns))
@@ -91,9 +118,9 @@ class History:
         )
         return [record.fields for record in records]
 
-    def table(self, instrument: str, run_id: str) -> tuple[Run, RunTable]:
+    def table(self, instrument: str, run_id: str) -> tuple[Run, RunsTable]:
         reader, run = self._find(instrument, run_id)
-        return run, RunTable(reader, run)
+        return run, RunsTable(reader, [run])
 
     def earlier(self, instrument: str, run_id: str) -> Earlier:
         """The journal comes first here, since InfluxDB may lag behind it."""
@@ -118,8 +145,8 @@ class History:
                 raise
             return []
 
-    def _stores(self, instrument: str) -> list[Reader]:
-        stores: list[Reader] = [InfluxReader(self._influx, instrument)] if self._influx else []
+    def _stores(self, instrument: str) -> list[Records]:
+        stores: list[Records] = [InfluxReader(self._influx, instrument)] if self._influx else []
         if instrument == self._own_name:
             stores.append(self._journal)
         if not stores:
@@ -129,7 +156,7 @@ class History:
             )
         return stores
 
-    def _first(self, instrument: str, read: Callable[[Reader], T]) -> T:
+    def _first(self, instrument: str, read: Callable[[Records], T]) -> T:
         """What InfluxDB has, or the journal when InfluxDB fails or has nothing."""
         *preferred, last = self._stores(instrument)
         for reader in preferred:
@@ -141,10 +168,16 @@ class History:
         return read(last)
 
     def _find(
-        self, instrument: str, run_id: str, stores: list[Reader] | None = None
-    ) -> tuple[Reader, Run]:
-        """The first store that has seen the run end, or else the last that has it at all."""
-        found: list[tuple[Reader, Run]] = []
+        self, instrument: str, run_id: str, stores: list[Records] | None = None
+    ) -> tuple[Records, Run]:
+        """The first store that has seen the run end, or else the last that has it at all.
+
+        A revision is in the journal before it is in InfluxDB.
+        """
+        with suppress(CraftiError):
+            if instrument == self._own_name and (own := self._journal.run(run_id)) and own.revision:
+                return self._journal, own
+        found: list[tuple[Records, Run]] = []
         problem = CraftiError(f"{instrument} has no run {run_id}: it may have passed retention")
         for reader in stores or self._stores(instrument):
             try:

@@ -10,7 +10,7 @@ import httpx
 
 from ...config.influxdb import InfluxConfig
 from ...daemon.bridge.points import payload_of_row
-from ...daemon.records.messages import MAX_TIME_NS, Record, parse_time, tag_text, tags_of
+from ...daemon.records.messages import MAX_TIME_NS, Record, parse_time, series_of, tag_text
 from ...daemon.records.runs import Run
 from ...dsp import CraftiError
 from .reader import extent_of
@@ -121,10 +121,11 @@ class InfluxReader:
             return []
         since_ns = parse_time(found.started)
         until_ns = parse_time(found.ended) if found.ended else MAX_TIME_NS
-        records = self.between(
-            kind, since_ns, until_ns, run=run, limit=_LATEST_AMONG, newest_first=True
-        )
-        by_series = {str(tags_of(kind, record.fields)): record for record in reversed(records)}
+        limit: int | None = _LATEST_AMONG
+        if kind == "fit" or kind.startswith("revis"):  # each is written once, maybe long after
+            until_ns, limit = MAX_TIME_NS, None
+        records = self.between(kind, since_ns, until_ns, run=run, limit=limit, newest_first=True)
+        by_series = {series_of(kind, record.fields): record for record in reversed(records)}
         return list(by_series.values())
 
     def kinds(self, run: str) -> list[str]:

@@ -1,9 +1,7 @@
 """What the dashboard asks of a store of records, and the trends that it reads from one."""
 
-from collections.abc import Collection, Iterator
-from typing import Protocol
-
-from ...daemon.records.messages import Record, parse_time
+from ...daemon.journal.shots import Records
+from ...daemon.records.messages import parse_time
 from ...daemon.records.runs import Run
 from ...daemon.records.trends import FOLLOWED, LEVELS, Series, Span, span_of
 from ..timeline import Timeline, Trend
@@ -14,34 +12,7 @@ _MOST_VALUES = 3000
 _MOST_SUMMARIES = 30_000
 
 
-class Reader(Protocol):
-    """As `JournalReader` has them."""
-
-    def between(
-        self,
-        kind: str,
-        since_ns: int = ...,
-        until_ns: int = ...,
-        *,
-        run: str | None = None,
-        limit: int | None = None,
-        newest_first: bool = False,
-    ) -> list[Record]: ...
-
-    def latest(self, kind: str, *, run: str) -> list[Record]: ...
-
-    def records(self, kinds: Collection[str] | None = None, *, run: str) -> Iterator[Record]: ...
-
-    def kinds(self, run: str) -> list[str]: ...
-
-    def last_seq(self) -> int: ...
-
-    def runs(self) -> list[Run]: ...
-
-    def run(self, run_id: str) -> Run | None: ...
-
-
-def extent_of(reader: Reader, run: Run, now_ns: int) -> tuple[int, int]:
+def extent_of(reader: Records, run: Run, now_ns: int) -> tuple[int, int]:
     """The times that a run's values lie between. Those of files can lie outside the run's own."""
     times_ns = [parse_time(run.started), parse_time(run.ended) if run.ended else now_ns]
     coarsest = list(LEVELS)[-1]
@@ -51,7 +22,7 @@ def extent_of(reader: Reader, run: Run, now_ns: int) -> tuple[int, int]:
     return min(times_ns), max(times_ns)
 
 
-def read_trend(reader: Reader, since_ns: int, until_ns: int, run: str | None = None) -> Trend:
+def read_trend(reader: Records, since_ns: int, until_ns: int, run: str | None = None) -> Trend:
     """Every series in a stretch of time, from about as many rows whatever its length."""
 
     def spans(kind: str, start_ns: int, limit: int) -> list[tuple[Series, Span]]:

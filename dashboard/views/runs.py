@@ -7,14 +7,17 @@ from urllib.parse import urlencode
 
 from dash import html
 
+from ...analysis.reports.drawing import FORMATS
 from ...config import Config
 from ...daemon.records.messages import Fields, parse_time
 from ...daemon.records.runs import Run
+from ...daemon.results.search import search
+from ...daemon.results.selection import Selection
 from .. import words
 from ..figures import comparison, fits, trends
 from ..figures.style import Figure, Style
 from ..viewer import PERIODS_S
-from . import evidence, naming
+from . import evidence, naming, replicates, revising
 from .cards import flag_chips, result_cards
 from .parts import (
     Blank,
@@ -29,9 +32,8 @@ from .parts import (
     link,
     number,
     plot,
-    table,
 )
-from .run_list import listing
+from .run_list import listing, search_form
 from .scene import Scene
 
 _TONES: dict[str | None, Tone] = {
@@ -42,26 +44,38 @@ _TONES: dict[str | None, Tone] = {
     "tripped": "bad",
     "failed": "bad",
 }
+_FIGURES = {
+    "series": "Series with residuals",
+    "energy": "Cross section against energy",
+    "groups": "Samples side by side",
+    "mz": "Cross section against m/z",
+}
+_MOST_SUMMARISED = 200
 
 
 def layout(config: Config) -> list[Element]:
-    index = card("Runs", html.Div(id="run-list", className="stack"), aside=hint(None, id="store"))
+    entries = search_form(), html.Div(id="run-list", className="stack")
+    index = card("Runs", *entries, aside=hint(None, id="store"))
     chosen: list[Element] = [html.Div(id="run-summary", className="stack")]
     if config.dashboard.controls:
         editor = [html.Summary("Edit the name or the note"), naming.layout("past")]
         chosen.append(html.Details(editor, id="past-editor", className="editor", hidden=True))
+        chosen.append(revising.layout())
     plots = [
         plot("history", "History", "full tall", html.Nav(id="periods", className="segments")),
         plot("run-fit", "Linewidth against density", "half tall"),
         *evidence.plots("run"),
+        revising.shots_plot(),
         plot("by-run", "Cross section by run", "half tall"),
         plot("by-energy", "Cross section against energy", "half tall"),
     ]
     details = [
         html.Section(chosen, id="run-card", className="card", hidden=True),
         html.Div(id="run-results", className="readouts compact", hidden=True),
+        replicates.layout(),
         html.Div(plots, id="run-plots", className="plots"),
         card("Findings", html.Div(id="findings", className="stack"), id="findings-card"),
+        card("Tables and figures", html.Div(id="run-downloads"), id="run-downloads-card"),
     ]
     columns = [html.Div(index, className="stack"), html.Div(details, className="stack")]
     return [html.Div(columns, className="columns listing")]
@@ -72,6 +86,7 @@ def parts(scene: Scene) -> Parts:
     found = scene.recall("runs", lambda: scene.history.runs(viewer.instrument))
     runs = [] if isinstance(found, Blank) else [_up_to_date(scene, run) for run in found.runs]
     chosen = [run for run in runs if run.id in viewer.runs]
+    runs = search(runs, viewer.find, viewer.zone)
     results = (result for run in runs[:200] for result in run.results)
     style = scene.style.knowing(result.get("ion") for result in results)
     if len(chosen) == 1:
@@ -80,12 +95,14 @@ def parts(scene: Scene) -> Parts:
         mode, shown = "several", _several(scene, style, chosen)
     else:
         mode, shown = "all", _overview(scene, style, runs)
+    selection = Selection.of_runs((chosen or runs[:_MOST_SUMMARISED])[::-1], chosen=bool(chosen))
     if scene.config.dashboard.controls:
         editable = chosen[0] if mode == "one" and scene.controls else None
         shown |= {"past-editor": {"hidden": editable is None}}
         shown |= naming.parts("past", editable, scene.is_live)
     return {
         "store": {"children": None if isinstance(found, Blank) else f"from {found.source}"},
+        "run-find": {"value": viewer.find},
         "run-list": {"children": listing(scene, found, runs)},
         "run-card": {"hidden": not chosen},
         "run-results": {"hidden": True},
@@ -100,6 +117,10 @@ def parts(scene: Scene) -> Parts:
         "by-run-card": {"hidden": mode == "one"},
         "by-energy-card": {"hidden": mode == "one"},
         **evidence.parts("run", style, (), None),
+        **revising.hidden(scene),
+        **replicates.parts(scene, selection, chosen),
+        "run-downloads": {"children": _tables_and_figures(scene, selection, chosen)},
+        "run-downloads-card": {"hidden": not selection.rows},
         **shown,
     }
 
@@ -120,6 +141,33 @@ def downloads(scene: Scene, run: Run) -> list[Element]:
         )
         for form, label in (("csv", "Download CSV"), ("report", "Download report"))
     ]
+
+
+def _tables_and_figures(scene: Scene, selection: Selection, chosen: Sequence[Run]) -> Element:
+    viewer = scene.viewer
+    which = [("run", run.id) for run in chosen] or [
+        ("find", viewer.find),
+        ("zone", str(viewer.zone)),
+    ]
+    query = urlencode([("instrument", viewer.instrument), *which])
+
+    def offer(label: str, file: str, key: str) -> Element:
+        marks = attributes(data_key=key)
+        return html.A(
+            label, href=f"/download/{file}?{query}", download="", className="button", **marks
+        )
+
+    tables = [offer("Excel", "results.xlsx", "xlsx"), offer("CSV", "results.csv", "table")]
+    offers = {"Table of results": [*tables, offer("Report", "results.html", "html")]}
+    for kind in selection.possible_plots():
+        offers[_FIGURES[kind]] = [
+            offer(form.upper(), f"{kind}.{form}", f"{kind} {form}") for form in FORMATS
+        ]
+    rows = [
+        html.Div([html.Span(title), html.Div(links, className="actions")], className="heading")
+        for title, links in offers.items()
+    ]
+    return html.Div(rows, className="offers")
 
 
 def _up_to_date(scene: Scene, run: Run) -> Run:
@@ -159,7 +207,12 @@ def _overview(scene: Scene, style: Style, runs: Sequence[Run]) -> Parts:
 
 def _one(scene: Scene, style: Style, run: Run) -> Parts:
     viewer, history = scene.viewer, scene.history
-    detail = scene.recall(("detail", run.id), lambda: history.detail(viewer.instrument, run.id))
+    current = scene.instrument.run
+    live = bool(current and current.id == run.id and scene.is_live and not run.ended)
+    detail = scene.recall(
+        ("detail", run.id, run.revision, live),
+        lambda: history.detail(viewer.instrument, run.id, refit=not live),
+    )
     trend = scene.recall(
         (run.id, viewer.zoom_ns),
         lambda: history.run_trend(viewer.instrument, run.id, viewer.zoom_ns),
@@ -171,17 +224,21 @@ def _one(scene: Scene, style: Style, run: Run) -> Parts:
     if not isinstance(detail, Blank):
         results = results or detail.results
         findings = [_finding(finding) for finding in detail.findings]
-        current = scene.instrument.run
-        views = scene.instrument.fits if current and current.id == run.id else detail.fits
-        fit = fits.against_density(style, views, run.id)
+        if findings and run.revision:
+            findings.append(hint("These were made during the run, and no revision changes them."))
+        views = scene.instrument.fits if live else [it for it in detail.fits if "density_m3" in it]
+        fit = fits.against_density(style, views, (run.id, run.revision))
     cards = result_cards(style, results)
     nothing = Blank("Nothing on record", "This run had no values, or retention has removed them.")
     no_fit = (
-        detail if isinstance(detail, Blank) else Blank("No fit", "It needs ions and a pressure.")
+        detail
+        if isinstance(detail, Blank)
+        else Blank("No fit", "It needs ions, a pressure and its shots.")
     )
     figure = trend if isinstance(trend, Blank) else trends.history(style, trend, run.id)
     return {
-        "run-summary": {"children": _summary(scene, run)},
+        "run-summary": {"children": [*_summary(scene, run), revising.listing(scene, detail)]},
+        **revising.parts(scene, style, run, detail),
         "run-results": {"children": cards, "hidden": not cards},
         "findings": {"children": findings},
         "findings-card": {"hidden": not findings},
@@ -198,7 +255,7 @@ def _finding(finding: Fields) -> Element:
 
 
 def _summary(scene: Scene, run: Run) -> list[Element]:
-    about = [words.moment(run.started, scene.viewer.zone)]
+    about = [*filter(None, [run.sample]), words.moment(run.started, scene.viewer.zone)]
     if run.ended:
         about.append(words.duration((parse_time(run.ended) - parse_time(run.started)) / 1e9))
     title = [words.run_label(run), " ", outcome_chip(run)]
@@ -228,7 +285,7 @@ def _several(scene: Scene, style: Style, runs: Sequence[Run]) -> Parts:
     title = html.P(f"{len(runs)} runs", className="headline")
     summary = [
         html.Div([title, _close(scene)], className="heading"),
-        html.Div(table(headings, rows), className="scrolls", tabIndex=0),
+        replicates.stacking_table(headings, rows),
     ]
     return {"run-summary": {"children": summary}, **_compared(style, runs, "ticked runs")}
 

@@ -42,7 +42,6 @@ def path(tmp_path):
         lab.measure(60)
         lab.record("fit", {"ion": "NC8+", "density_m3": list(range(3000))})
         lab.start_run("second")
-        lab.record("checkpoint", {"shots": 0})
         lab.measure(10)
     return store.path
 

@@ -100,18 +100,13 @@ def test_a_flood_of_readings_pushes_out_no_result(lab, journal, awaits_influx):
 
 def test_results_go_last_interim_values_first_and_each_run_knows_its_loss(lab, journal, caplog):
     lab.idle(1000, 1)
-    lab.record("checkpoint", {"state": "x" * 100_000})
     lab.measure(1000)
     lab.start_run("second")
     lab.measure(1000)
-    lab.record("checkpoint", {"state": "y"})
-    lab.commit()
     tidy(lab.store, max_size="2.1 MB")
     assert (count(journal, "pressure"), count(journal, "linewidth")) == (0, 2000)
     assert journal.cuts("first") == {"interim": 999}
     assert [it.fields["ccs_a2"] for it in journal.between("ccs", run="first")] == [265.001]
-    assert journal.latest("checkpoint", run="first") == []
-    assert journal.latest("checkpoint", run="second")
     assert "its oldest results are removed" in caplog.text
 
     retention = tidy(lab.store, max_size="1.3 MB")

@@ -1,0 +1,1 @@
+"""The results of many runs side by side: replicates, comparisons, candidates and figures."""
