@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dash import html
 
 from ...analysis.numbers import UNKNOWN, plus_minus, two_digits
-from ...analysis.results.replicates import Group
+from ...analysis.results.replicates import Group, sample_of
 from ...daemon.records.runs import Run
 from ...daemon.results.selection import Selection
 from ...dsp import InputError
@@ -75,11 +75,13 @@ def _row(scene: Scene, group: Group) -> list[Element]:
 
 
 def _comparisons(scene: Scene, selection: Selection) -> list[Element]:
-    """Of the two newest samples. Runs that only have names count when they are ticked."""
-    rows = (group.rows[0] for group in selection.replicates[0])
-    names = (row["sample"] or (row["name"] if scene.viewer.runs else None) for row in rows)
-    samples = list(dict.fromkeys(filter(None, names)))
-    if len(samples) < 2 or (len(samples) > 2 and scene.viewer.runs):
+    """Of the two newest samples. Failing those, of ticked runs that have two names."""
+    rows = [group.rows[0] for group in selection.replicates[0]]
+    samples = list(dict.fromkeys(row["sample"] for row in rows if row["sample"]))
+    if len(samples) < 2 and scene.viewer.runs:
+        samples = list(dict.fromkeys(filter(None, map(sample_of, rows))))
+        samples *= len(samples) == 2
+    if len(samples) < 2:
         return []
     try:
         compared = selection.comparisons(samples[-2:])

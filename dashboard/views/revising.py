@@ -34,7 +34,7 @@ def layout() -> Element:
 
 
 def shots_plot() -> Element:
-    return plot("run-shots", "Shots", "half tall")
+    return plot("run-shots", "Shots", "full")
 
 
 def hidden(scene: Scene) -> Parts:
@@ -102,9 +102,9 @@ def _fields(run: Run, tables: Fields) -> Element:
     of_gas = [
         entry("Temperature (K)", "temperature", gas.get("temperature")),
         entry("Gas", "gas", gas.get("species")),
-        entry("Cell over gauge pressure", "cell_factor", gauge.get("cell_factor", 1)),
+        entry("Cell ÷ gauge", "cell_factor", gauge.get("cell_factor", 1)),
         entry("Gauge's sensitivity", "sensitivity", gauge.get("sensitivity", "the gas's own")),
-        entry("LIPS calibration", "calibration", "a file's name, or none"),
+        entry("LIPS calibration", "calibration", "a file, or none"),
     ]
     of_ion = [
         entry("Ion to correct", "ion", " or ".join(ion["name"] for ion in ions)),

@@ -99,8 +99,10 @@ def _pager(scene: Scene, first: int, runs: Sequence[Run]) -> Element:
         link(text, scene.address(page=to), text, className="button") for text, to, ok in steps if ok
     ]
     place = f"{first + 1}–{min(first + PAGE, total)} of {total}. " if links else ""
-    if 1 < len(ids := tuple(run.id for run in runs if run.results)) <= MOST_COMPARED:
-        links.append(
-            link("Tick all", scene.address(runs=ids), "all", className="button", id="tick-all")
-        )
+    # What the daemon saw between two sweeps would pass for a replicate, once ticked.
+    sweeps = tuple(run.id for run in runs if run.results and run.purpose == "sweep")
+    ids = sweeps or tuple(run.id for run in runs if run.results)
+    if 1 < len(ids) <= MOST_COMPARED:
+        text = "Tick the sweeps" if sweeps else "Tick all"
+        links.append(link(text, scene.address(runs=ids), "all", className="button", id="tick-all"))
     return html.Div([hint(f"{place}Tick several to compare."), *links], className="actions pager")

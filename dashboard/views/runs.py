@@ -62,10 +62,10 @@ def layout(config: Config) -> list[Element]:
         chosen.append(html.Details(editor, id="past-editor", className="editor", hidden=True))
         chosen.append(revising.layout())
     plots = [
+        revising.shots_plot(),
         plot("history", "History", "full tall", html.Nav(id="periods", className="segments")),
         plot("run-fit", "Linewidth against density", "half tall"),
         *evidence.plots("run"),
-        revising.shots_plot(),
         plot("by-run", "Cross section by run", "half tall"),
         plot("by-energy", "Cross section against energy", "half tall"),
     ]
@@ -160,6 +160,8 @@ def _tables_and_figures(scene: Scene, selection: Selection, chosen: Sequence[Run
     tables = [offer("Excel", "results.xlsx", "xlsx"), offer("CSV", "results.csv", "table")]
     offers = {"Table of results": [*tables, offer("Report", "results.html", "html")]}
     for kind in selection.possible_plots():
+        if kind != "series" and len(selection.rows) == 1:
+            continue
         offers[_FIGURES[kind]] = [
             offer(form.upper(), f"{kind}.{form}", f"{kind} {form}") for form in FORMATS
         ]

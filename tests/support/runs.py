@@ -1,4 +1,4 @@
-"""A journal of runs in the 4.7 T cell, whose shots are worked out apart from the code under test."""
+"""A journal of runs in the 4.7 T cell, with shots worked out apart from the code under test."""
 
 import json
 import sys

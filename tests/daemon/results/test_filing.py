@@ -75,7 +75,7 @@ async def test_two_editors_of_one_run_erase_nothing(tmp_path, broker):
         await annotate(RunEdit(name="Monday", note="1 µM", seen=seen))
         await annotate(RunEdit(name="", note="1 µM\nin MeOH", seen=seen))
         await annotate(RunEdit(name="", note="1 µM\nbad spray", seen=seen))
-        with pytest.raises(InputError, match="changed the name to 'Monday'. Yours was 'Friday'"):
+        with pytest.raises(InputError, match=r"changed the name to 'Monday'\. Yours was 'Friday'"):
             await annotate(RunEdit(name="Friday", seen=seen))
         assert (recorder.run.name, recorder.run.note) == ("Monday", "1 µM\nin MeOH\nbad spray")
 
