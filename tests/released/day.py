@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+from crafti.analysis.studies.limits import is_point
 from crafti.daemon.commands import read_access
 from crafti.daemon.commands.client import connected
 from crafti.firmware_interfaces.simulator import (
@@ -91,9 +92,16 @@ async def _measure(rig, daemon, cell):
         assert answer.ok, answer.message
         await daemon.safety.sweep_ended()
         rig.settle_at(2e-7)
-        await client.send("new_run", name="four energies", note="1 µM, in MeOH")
+        answer = await client.send("new_run", name="four energies", note="1 µM, in MeOH")
+        assert answer.ok, answer.message
+
+    def is_next_point(row):
+        return row["amplitude_v"] == cell.amplitude_v and row["ion"] == "NC8+" and is_point(row)
+
     for cell.amplitude_v in (20.0, 16.0, 24.0, 28.0):
         await daemon.more("linewidth", 3 * 10, lambda row: row["amplitude_v"] == cell.amplitude_v)
+        # On a busy computer those shots may all lack a pressure, and the energy would be missed.
+        await daemon.more("ratio", 1, is_next_point)
     for kind in ("shape", "energy_limit", "baseline"):
         await daemon.first(kind)
 
