@@ -179,7 +179,12 @@ def main():
     with tempfile.TemporaryDirectory() as folder, Plant(folder) as plant:
         began = time.monotonic()
         soak = Soak(plant, options.transients, random.Random(options.seed))
-        soak.run(options.faults)
+        try:
+            soak.run(options.faults)
+        except AssertionError:  # the logs go with the folder
+            for name, part in soak.parts.items():
+                print(f"{name}, exit status {part.process.poll()}:\n{part.output()[-2000:]}")
+            raise
         met = report(soak, time.monotonic() - began)
     print("met" if met else "MISSED")
     return 0 if met else 1
