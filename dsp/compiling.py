@@ -4,7 +4,7 @@ numba's cache notices edits to a kernel's own file only, so kernels that call ea
 """
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -12,8 +12,21 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "fastmath": _REORDERING,
+    "error_model": "numpy",
+}
 
 
 def kernel(function: Function) -> Function:
-    compile_ = numba.njit(cache=True, nogil=True, fastmath=_REORDERING, error_model="numpy")
-    return cast(Function, compile_(function))
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def leaf(function: Function) -> Function:
+    """A kernel that neither makes nor returns an array, and so need not count references.
+
+    The counting is atomic, and costs a small kernel more than its arithmetic.
+    """
+    return cast(Function, numba.njit(**_OPTIONS, _nrt=False)(function))

@@ -4,11 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .outline import Outline
+
+Frozen = TypeVar("Frozen")
 
 
 class LineFlag(StrEnum):
@@ -106,3 +109,10 @@ class Line:
         """Whether the decay rate may enter a cross section, which then inherits the flags."""
         spoiled = {LineFlag.WEAK, LineFlag.CLIPPED, LineFlag.NOT_DECAYING}
         return self.decay_per_s is not None and spoiled.isdisjoint(self.flags)
+
+
+def filled(kind: type[Frozen], **fields: object) -> Frozen:
+    """A frozen dataclass from all its fields, in a third of the time of its own `__init__`."""
+    made = object.__new__(kind)
+    object.__setattr__(made, "__dict__", fields)
+    return made

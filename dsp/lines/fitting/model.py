@@ -74,6 +74,8 @@ class Model:
         self.start = np.array(values)
         self.free, self.amplitudes = np.array(linear + others, np.int64), len(linear)
         self.slots, self.constants = np.array(slots, np.int64), np.array(constants)
+        # The share of the noise that the fit does not take up.
+        self.noise_left = math.sqrt(1 - min(0.5, len(slots) * 2 / max(grid.size, 1)))
 
     def fit(self, band: Complexes, start: Reals | None = None) -> "Fit":
         return Fit(self, band, self.start if start is None else start)
@@ -96,30 +98,34 @@ class Fit:
             start,
         )
         self.residual: Complexes = self.signals[-1]
-        self._energies: list[float] = energies.tolist()
-        self.cost = self._energies.pop()
+        powers: list[float] = energies.tolist()
+        self.cost = powers.pop()
         values = self.values.tolist()
-        self.decays: list[float] = [values[first] for first in model.firsts]
-        self._widths = [grid.width_hz(decay) for decay in self.decays]
-        self.frequencies: list[float] = [
-            values[first + 2] + _drifted(grid, tone, values[first], values[_DRIFT])
-            for first, tone in zip(model.firsts, model.tones, strict=True)
-        ]
         self.drift_hz_per_s: float | None = values[_DRIFT] if model.drifts else None
+        self.decays: list[float] = []
+        self.frequencies: list[float] = []
+        self._widths: list[float] = []
+        self._colours: list[float] = []
         # The tone at the centre sets the scale on which the residual is looked at.
-        offsets = [abs(frequency - grid.centre_hz) for frequency in self.frequencies]
-        self.central = offsets.index(min(offsets))
+        self.central, nearest = 0, math.inf
+        for number, first in enumerate(model.firsts):
+            decay, frequency = values[first], values[first + 2]
+            if model.drifts:
+                frequency += _drifted(grid, model.tones[number], decay, values[_DRIFT])
+            self.decays.append(decay)
+            self.frequencies.append(frequency)
+            self._widths.append(grid.width_hz(decay))
+            self._colours.append(math.sqrt(grid.colour(frequency)))
+            if (offset := abs(frequency - grid.centre_hz)) < nearest:
+                self.central, nearest = number, offset
         noise, self.missed_norms, self.missed_norm = residuals.scan(
             self.residual, grid, self.decays[self.central]
         )
-        fitted_share = min(0.5, len(model.slots) * 2 / grid.size)
-        rounding = _ROUNDING * math.sqrt(max(self._energies))
-        self.noise: float = max(noise / math.sqrt(1 - fitted_share), rounding, 1e-150)
-        self._colours = [math.sqrt(grid.colour(frequency)) for frequency in self.frequencies]
-        self.snrs: list[float] = [
-            math.sqrt(energy) / (self.noise * colour)
-            for energy, colour in zip(self._energies, self._colours, strict=True)
-        ]
+        rounding = _ROUNDING * math.sqrt(max(powers))
+        self.noise: float = max(noise / model.noise_left, rounding, 1e-150)
+        for number, colour in enumerate(self._colours):
+            powers[number] = math.sqrt(powers[number]) / (self.noise * colour)
+        self.snrs = powers
 
     def tones(self) -> list[Tone]:
         """The tones as fitted, with any that left the band aliased back into it."""

@@ -1,12 +1,12 @@
 """What a fit leaves over: the noise, the lines that it missed, and a spoiled start."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from ...arrays import Complexes, Indices, Reals
-from ...compiling import kernel
+from ...compiling import kernel, leaf
 from ..reducing.grid import Grid
 
 # Noise power is exponentially distributed: below 4 means, its mean is this share of the whole.
@@ -18,76 +18,81 @@ def scan(residual: Complexes, grid: Grid, decay_per_s: float) -> tuple[float, Re
 
     The noise is that of a white band with the same density at its centre.
     """
-    fall, bins = math.exp(-max(decay_per_s, 0) * grid.step_s), 1 << grid.size.bit_length()
-    return _scan(residual, fall, *_transform_tables(bins), grid.next_lag, grid.second_lag)
+    fall = math.exp(-decay_per_s * grid.step_s) if decay_per_s > 0 else 1.0
+    return _scan(residual, fall, *_tables(grid.size.bit_length(), grid.next_lag, grid.second_lag))
+
+
+@lru_cache(64)
+def _tables(bits: int, next_lag: float, second_lag: float) -> tuple[Indices, Reals, Reals]:
+    """The bit-reversed order, each stage's roots of unity, and what whitens each reversed bin."""
+    order = np.zeros(1, np.int64)
+    for _ in range(bits):
+        order = np.concatenate([2 * order, 2 * order + 1])
+    cos = np.cos(2 * np.pi * order / len(order))
+    return order, _roots(bits), 1 / (1 - 2 * next_lag * (1 - cos) - 4 * second_lag * (1 - cos**2))
 
 
 @cache
-def _transform_tables(bins: int) -> tuple[Indices, Complexes]:
-    """The bit-reversed order, and the roots of unity."""
-    order = np.zeros(1, np.int64)
-    while len(order) < bins:
-        order = np.concatenate([2 * order, 2 * order + 1])
-    return order, np.exp(-2j * np.pi * np.arange(bins // 2) / bins)
+def _roots(bits: int) -> Reals:
+    stages = np.arange(bits)[:, None]
+    angles = -2 * np.pi * (np.arange(1 << bits >> 1) >> stages << stages) / (1 << bits)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=1)
 
 
 @kernel
 def _scan(
-    residual: Complexes,
-    fall: float,
-    order: Indices,
-    roots: Complexes,
-    next_lag: float,
-    second_lag: float,
+    residual: Complexes, fall: float, order: Indices, roots: Reals, whiten: Reals
 ) -> tuple[float, Reals, float]:
-    rows = np.zeros((2, len(order)), np.complex128)
+    # The real and the imaginary part of the residual, and of the residual under a falling weight.
+    rows, spare = np.zeros((4, len(order))), np.empty((4, len(order)))
     weight, energy = 1.0, 0.0
     for m in range(len(residual)):
-        rows[0, order[m]], rows[1, order[m]] = residual[m], weight * residual[m]
+        re, im = residual[m].real, residual[m].imag
+        rows[0, m], rows[1, m], rows[2, m], rows[3, m] = re, im, weight * re, weight * im
         energy += weight * weight
         weight *= fall
-    _transform(rows[0], roots)
-    _transform(rows[1], roots)
-    return _read_spectra(rows, len(residual), energy, next_lag, second_lag)
-
-
-@kernel
-def _transform(row: Complexes, roots: Complexes) -> None:
-    """The FFT of a row in bit-reversed order. Just calling NumPy's costs more than this."""
-    half, stride, size = np.uint64(1), np.uint64(len(roots)), np.uint64(len(row))
-    while half < size:
-        for group in range(stride):
-            start = group * (half + half)
-            for n in range(half):
-                even, odd = row[start + n], row[start + half + n] * roots[n * stride]
-                row[start + n], row[start + half + n] = even + odd, even - odd
-        half, stride = half + half, stride >> np.uint64(1)
-
-
-@kernel
-def _read_spectra(
-    rows: Complexes, size: int, energy: float, next_lag: float, second_lag: float
-) -> tuple[float, Reals, float]:
-    bins = rows.shape[1]
-    power, norms = np.empty(bins), np.empty(bins)
-    twice_cos_step = 2 * math.cos(2 * math.pi / bins)
-    cos, last_cos, largest = 1.0, twice_cos_step / 2, 0.0
-    for n in range(bins):
-        whiten = 1 / (1 - 2 * next_lag * (1 - cos) - 4 * second_lag * (1 - cos * cos))
-        power[n] = (rows[0, n].real ** 2 + rows[0, n].imag ** 2) * whiten
-        norms[n] = math.sqrt((rows[1, n].real ** 2 + rows[1, n].imag ** 2) * whiten / energy)
+    for stage in range(len(roots)):
+        for row in range(0, 4, 2):
+            _butterflies(rows[row], rows[row + 1], roots[stage], spare[row], spare[row + 1])
+        rows, spare = spare, rows
+    power, reversed_norms, norms, largest = spare[0], spare[1], np.empty(len(order)), 0.0
+    for n in range(len(order)):
+        power[n] = (rows[0, n] ** 2 + rows[1, n] ** 2) * whiten[n]
+        reversed_norms[n] = math.sqrt((rows[2, n] ** 2 + rows[3, n] ** 2) * whiten[n] / energy)
+    for n in range(len(order)):
+        norms[n] = reversed_norms[np.uint64(order[n])]
         largest = max(largest, norms[n])
-        cos, last_cos = twice_cos_step * cos - last_cos, cos
+    return math.sqrt(_clipped_mean(power) / (2 * len(residual))), norms, largest
+
+
+@leaf
+def _butterflies(re: Reals, im: Reals, roots: Reals, new_re: Reals, new_im: Reals) -> None:
+    """A stage of Pease's FFT, whose loop is long enough to vectorise at every stage.
+
+    Just calling NumPy's FFT costs more than all the stages.
+    """
+    half = roots.shape[1]
+    late_re, late_im = re[half:], im[half:]
+    for n in range(half):
+        x, y, cos, sin = re[n] - late_re[n], im[n] - late_im[n], roots[0, n], roots[1, n]
+        sum_re, sum_im = re[n] + late_re[n], im[n] + late_im[n]
+        new_re[2 * n], new_re[2 * n + 1] = sum_re, x * cos - y * sin
+        new_im[2 * n], new_im[2 * n + 1] = sum_im, x * sin + y * cos
+
+
+@leaf
+def _clipped_mean(power: Reals) -> float:
     mean = math.inf
     for _ in range(30):
-        total, count, limit = 0.0, 0.0, _CLIP * mean
-        for n in range(bins):
-            total += power[n] if power[n] <= limit else 0.0
-            count += 1.0 if power[n] <= limit else 0.0
+        total, count, limit = 0.0, 0, _CLIP * mean
+        for n in range(len(power)):
+            value = power[n]
+            total += value if value <= limit else 0.0
+            count += value <= limit
         mean, previous = total / count / _CLIPPED_MEAN, mean
         if mean > 0.97 * previous:
             break
-    return math.sqrt(mean / (2 * size)), norms, largest
+    return mean
 
 
 def missed_lines(norms: Reals, grid: Grid, width_hz: float, floor: float) -> list[float]:

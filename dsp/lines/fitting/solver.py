@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ...arrays import Complexes, Indices, Reals
-from ...compiling import kernel
+from ...compiling import kernel, leaf
 
 # The columns of `slots`. BEND multiplies -t² in the exponent: it is tested for, never fitted.
 REAL, IMAG, DECAY, BEND, FREQUENCY, DELAY, DRIFT, TONE = range(8)
@@ -24,7 +24,7 @@ _PATIENCE, _MOST_STEPS = 8, 25
 _SMALL_GAIN = 4e-4
 
 
-@kernel
+@leaf
 def _fill_geometric(line: Reals, first: complex, ratio: complex) -> None:
     """Each pass doubles what is filled, so no sample waits for the one before it."""
     line[0, 0], line[1, 0] = first.real, first.imag
@@ -44,7 +44,7 @@ def _squared(number: complex) -> complex:
     return number * number if abs(number.real) + abs(number.imag) > 1e-20 else 0j
 
 
-@kernel
+@leaf
 def _fill_chirp(chirp: Reals, time: Reals, drift: float) -> None:
     start, step, rate = time[0], time[1] - time[0], 1j * math.pi * drift
     point, turn = cmath.exp(rate * start**2), cmath.exp(rate * (2 * start + step) * step)
@@ -98,7 +98,7 @@ def _evaluate(
     return cost
 
 
-@kernel
+@leaf
 def _moments(left: Reals, right: Reals, time: Reals, moments: Complexes) -> None:
     """The sums of conj(left) right tⁿ, for n from 0 to 4."""
     left_re, left_im, right_re, right_im = left[0], left[1], right[0], right[1]
@@ -118,7 +118,7 @@ def _moments(left: Reals, right: Reals, time: Reals, moments: Complexes) -> None
     moments[3], moments[4] = complex(re3, im3), complex(re4, im4)
 
 
-@kernel
+@leaf
 def _geometric_moments(left: Reals, right: Reals, time: Reals, moments: Complexes) -> None:
     """`_moments` for two lines of one drift, whose product is a geometric series.
 
@@ -181,7 +181,7 @@ def _normal_equations(
                         normal[slots[j, q], slots[k, p]] += term
 
 
-@kernel
+@leaf
 def _forward(lower: Reals, vector: Reals, size: int) -> float:
     """Solve L x = vector in place, for the first `size` rows. Return the sum of x²."""
     squares = 0.0
@@ -194,7 +194,7 @@ def _forward(lower: Reals, vector: Reals, size: int) -> float:
     return squares
 
 
-@kernel
+@leaf
 def _factor(normal: Reals, free: Indices, damping: float, lower: Reals) -> float:
     """Cholesky of the free parameters' equations, with L⁻¹Jᵀr as one more row.
 
@@ -212,7 +212,7 @@ def _factor(normal: Reals, free: Indices, damping: float, lower: Reals) -> float
     return _forward(lower, lower[size], size)
 
 
-@kernel
+@leaf
 def _advance(
     values: Reals, free: Indices, lower: Reals, slots: Indices, time: Reals, moved: Reals
 ) -> None:

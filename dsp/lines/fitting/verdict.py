@@ -1,10 +1,11 @@
 """Turn a fitted band into a Line, with the reasons to doubt it."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cache, partial
+from itertools import compress
 
-from ..results import Band, Line, LineFlag
+from ..results import Band, Line, LineFlag, filled
 from .bias import decay_bias
 from .freedoms import freedoms
 from .model import Fit
@@ -21,9 +22,20 @@ _DRIFT_IN_WIDTHS = 0.03
 # Near zero or the Nyquist frequency, a line meets its own mirror image.
 _MIRROR_WIDTHS = 5
 _NEIGHBOUR_WIDTHS, _NEIGHBOUR_SHARE = 2.0, 0.05
+FLAGS = (
+    LineFlag.WEAK,
+    LineFlag.CLIPPED,
+    LineFlag.NOT_DECAYING,
+    LineFlag.NOT_EXPONENTIAL,
+    LineFlag.DRIFTING,
+    LineFlag.CROWDED,
+    LineFlag.HARMONIC,
+    LineFlag.SIDEBAND,
+    LineFlag.SEARCH_CUT_SHORT,
+)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Reading:
     """Which tones of a fit are one ion. The first leads, at `ratio` times the ion's frequency.
 
@@ -36,15 +48,13 @@ class Reading:
     ratio: float = 1.0
     evidence: float = 0.0
     ambiguous: bool = False
+    snr: float = field(init=False)
+    # Of the leading tone.
+    frequency_hz: float = field(init=False)
 
-    @property
-    def snr(self) -> float:
-        return math.hypot(*map(self.fit.snrs.__getitem__, self.own))
-
-    @property
-    def frequency_hz(self) -> float:
-        """Of the leading tone."""
-        return self.fit.frequencies[self.own[0]]
+    def __post_init__(self) -> None:
+        self.snr = math.hypot(*map(self.fit.snrs.__getitem__, self.own))
+        self.frequency_hz = self.fit.frequencies[self.own[0]]
 
     def decay(self) -> tuple[float, float]:
         """The weighted mean of the tones' decay rates, and its standard deviation."""
@@ -52,12 +62,13 @@ class Reading:
         if len(own) == 1:
             return fit.decays[own[0]], fit.decay_sd(own[0])
         # Each line's own variance grows with its rate, and would bias the mean low.
-        total = self.snr**2
-        weights = [fit.snrs[tone] ** 2 / total for tone in own]
-        pairs = list(zip(own, weights, strict=True))
-        mean = sum(weight * fit.decays[tone] for tone, weight in pairs)
+        weights, mean, scatter = [], 0.0, 0.0
+        for tone in own:
+            weights.append((fit.snrs[tone] / self.snr) ** 2)
+            mean += weights[-1] * fit.decays[tone]
+        for number, tone in enumerate(own):
+            scatter += weights[number] * (fit.decays[tone] - mean) ** 2
         sd, freedom = fit.mean_decay_sd(own, weights), len(own) - 1
-        scatter = sum(weight * (fit.decays[tone] - mean) ** 2 for tone, weight in pairs)
         lines_disagree = scatter > (3 * freedom + 8) * sd**2
         return mean, math.sqrt(scatter / freedom) if lines_disagree else sd
 
@@ -77,30 +88,36 @@ def line_of(reading: Reading, name: str | None, *, clipped: bool, shots: int = 1
     drift = None if fit.model.tones[lead].steady else fit.drift_hz_per_s
     decaying = decay > 3 * decay_sd and decay * duration > _LEAST_DECAY_TIMES
     imprecise = decaying and decay_sd > _WORST_PRECISION * decay
-    doubts = (
-        (LineFlag.WEAK, snr < _STRONG or imprecise),
-        (LineFlag.CLIPPED, clipped),
-        (LineFlag.NOT_DECAYING, not decaying),
-        (LineFlag.NOT_EXPONENTIAL, _bent(fit, lead, decay, seen_for)),
-        (
-            LineFlag.DRIFTING,
-            abs(drift or 0) * 2 * seen_for > _DRIFT_IN_WIDTHS * abs(decay) / math.pi,
-        ),
-        (LineFlag.CROWDED, reading.ambiguous or _crowded(reading)),
+    drifting = abs(drift or 0) * 2 * seen_for > _DRIFT_IN_WIDTHS * abs(decay) / math.pi
+    flags = flags_of(
+        snr < _STRONG or imprecise,
+        clipped,
+        not decaying,
+        _bent(fit, lead, decay, seen_for),
+        drifting,
+        reading.ambiguous or _crowded(reading),
     )
-    return Line(
-        name,
-        reading.frequency_hz / reading.ratio,
-        fit.frequency_sd(lead),
-        decay,
-        decay_sd,
-        drift,
-        fit.amplitude(lead),
-        snr,
-        shots,
-        tuple(flag for flag, raised in doubts if raised),
-        _band(reading),
+    return filled(
+        Line,
+        name=name,
+        frequency_hz=reading.frequency_hz / reading.ratio,
+        frequency_sd_hz=fit.frequency_sd(lead),
+        decay_per_s=decay,
+        decay_sd_per_s=decay_sd,
+        drift_hz_per_s=drift,
+        amplitude=fit.amplitude(lead),
+        snr=snr,
+        shots=shots,
+        flags=flags,
+        band=_band(reading),
+        outline=None,
     )
+
+
+@cache
+def flags_of(*raised: bool) -> tuple[LineFlag, ...]:
+    """From whether each of `FLAGS` is raised, as far as that is known."""
+    return tuple(compress(FLAGS, raised))
 
 
 def _bent(fit: Fit, tone: int, decay_per_s: float, seen_for_s: float) -> bool:
@@ -123,7 +140,7 @@ def _crowded(reading: Reading) -> bool:
         > fit.noise * fit.misfit(lead)
     ):
         return True
-    return any(
+    return len(reading.own) < len(fit.decays) and any(
         abs(frequency - reading.frequency_hz) < _NEIGHBOUR_WIDTHS * fit.width_hz(lead)
         for tone, frequency in enumerate(fit.frequencies)
         if tone not in reading.own and fit.snrs[tone] > share
@@ -136,4 +153,13 @@ def _band(reading: Reading) -> Band:
     if len(reading.own) < len(fit.decays):
         others = model - fit.signals[list(reading.own)].sum(axis=0)
     slopes = partial(freedoms, fit, reading.own) if len(fit.model.slots) > 1 else None
-    return Band(fit.grid.centre_hz, fit.grid.time_s, fit.band, model, fit.noise, others, slopes)
+    return filled(
+        Band,
+        centre_hz=fit.grid.centre_hz,
+        time_s=fit.grid.time_s,
+        samples=fit.band,
+        model=model,
+        noise=fit.noise,
+        others=others,
+        freedoms=slopes,
+    )

@@ -14,7 +14,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from ...arrays import Samples, Singles
-from ...compiling import kernel
+from ...compiling import leaf
 
 # The columns after the six sums.
 LOW, HIGH, COLUMNS = 6, 7, 8
@@ -29,7 +29,7 @@ _REORDER = ("reassoc", "contract", "nsz")
 _EVEN = (True, False, False, True, True, False)
 
 
-@kernel
+@leaf
 def sum_blocks(samples: Samples, level: float, taps: Singles, sums: Singles) -> None:
     """Each block's samples, less `level`, times the carrier and times 1, u and u².
 

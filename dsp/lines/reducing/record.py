@@ -30,7 +30,7 @@ def as_samples(samples: ArrayLike) -> Samples:
         array = array.astype(swapped if swapped in _NATIVE else np.float64)
     # One kernel serves writable and read-only samples alike.
     view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 

@@ -25,6 +25,12 @@ def triple_boxcar(width: int) -> Reals:
 
 
 @kernel
+def _scaled(number: complex, factor: float) -> complex:
+    # numba would make the factor complex first, and do four multiplications.
+    return complex(number.real * factor, number.imag * factor)
+
+
+@kernel
 def join_blocks(
     sums: Singles, width: int, cycles_per_sample: float, first: int, taps: Reals, band: Complexes
 ) -> bool:
@@ -38,23 +44,22 @@ def join_blocks(
     middle = first * width + (width - 1) / 2
     phase = 2 / width * cmath.exp(-2j * math.pi * (cycles_per_sample * middle % 1))
     edge = (1 - 1 / width**2) / 8
+    # Output n starts at block n, is centred on the next, and ends with the one after.
+    started = centred = 0j
     for n in range(len(joined)):
-        row = sums[first + n]
-        flat = complex(row[0], row[1]) * phase
-        slope = complex(row[2], row[3]) * phase
-        bend = complex(row[4], row[5]) * phase
+        at = np.uint64(first + n)
+        flat, slope = complex(sums[at, 0], sums[at, 1]), complex(sums[at, 2], sums[at, 3])
+        bend = complex(sums[at, 4], sums[at, 5])
+        ends = _scaled(flat, edge) + _scaled(bend, 0.5)
+        joined[n] = centred + (ends - _scaled(slope, 0.5)) * phase
+        centred = started + (flat - _scaled(ends, 2.0)) * phase
+        started = (ends + _scaled(slope, 0.5)) * phase
         phase *= turn
-        # Output n starts at this block, n - 1 is centred on it, and n - 2 ends with it.
-        joined[n] = edge * flat + (bend + slope) / 2
-        if n >= 1:
-            joined[n - 1] += (1 - 2 * edge) * flat - bend
-        if n >= 2:
-            joined[n - 2] += edge * flat + (bend - slope) / 2
     check = 0j
     for m in range(len(band)):
         total = 0j
         for n in range(len(taps)):
-            total += taps[n] * joined[m * stride + n]
+            total += _scaled(joined[np.uint64(m * stride + n + 2)], taps[n])
         band[m] = total
         check += total
     return cmath.isfinite(check)

@@ -23,20 +23,9 @@ from ..fitting.verdict import DETECTED, Reading, absent
 from ..reducing.grid import SHORTEST_BAND
 from ..reducing.record import SHORTEST_RECORD, Record, as_samples
 from ..reducing.reduction import Mixer
-from ..results import Band, Line, LineFlag
+from ..results import Band, Line, LineFlag, filled
 from .settling import _onset, grid_for
 
-_FLAGS = (
-    LineFlag.WEAK,
-    LineFlag.CLIPPED,
-    LineFlag.NOT_DECAYING,
-    LineFlag.NOT_EXPONENTIAL,
-    LineFlag.DRIFTING,
-    LineFlag.CROWDED,
-    LineFlag.HARMONIC,
-    LineFlag.SIDEBAND,
-    LineFlag.SEARCH_CUT_SHORT,
-)
 _MOST_NEIGHBOURS = 12
 _LEAST_EVIDENCE = 4.0
 
@@ -105,7 +94,21 @@ def _lines(spectrum: Spectrum, start: int, *, clipped: bool) -> list[Line]:
         np.asarray(codes),
     )
     return [
-        Line(None, f, f_sd, c, c_sd, drift, size, snr, 1, _flags(code), _LateBand(bands, number))
+        filled(
+            Line,
+            name=None,
+            frequency_hz=f,
+            frequency_sd_hz=f_sd,
+            decay_per_s=c,
+            decay_sd_per_s=c_sd,
+            drift_hz_per_s=drift,
+            amplitude=size,
+            snr=snr,
+            shots=1,
+            flags=_flags(code),
+            band=filled(_LateBand, _bands=bands, _number=number),
+            outline=None,
+        )
         for number, f, f_sd, c, c_sd, drift, size, snr, code in zip(
             *(column.tolist() for column in columns), strict=True
         )
@@ -114,11 +117,11 @@ def _lines(spectrum: Spectrum, start: int, *, clipped: bool) -> list[Line]:
 
 @cache
 def _flags(code: int) -> tuple[LineFlag, ...]:
-    return tuple(flag for bit, flag in enumerate(_FLAGS) if code >> bit & 1)
+    return tuple(flag for bit, flag in enumerate(verdict.FLAGS) if code >> bit & 1)
 
 
 def _doubts(spectrum: Spectrum, shown: Indices, *, clipped: bool) -> list[Mask]:
-    """Which lines have each of `_FLAGS`, by the limits that a tracked line has."""
+    """Which lines have each of `verdict.FLAGS`, by the limits that a tracked line has."""
     rows, duration_s = spectrum.rows.take(shown), spectrum.duration_s
     place, width = spectrum.frequencies_hz[shown] * duration_s, widths(rows)
     decay, sd, snr = rows["best"].real, rows["sd"], rows["snr"]
@@ -203,12 +206,8 @@ class _Bands:
 class _LateBand(Band):
     """A band costs a pass over the record, which few of a thousand lines are worth."""
 
-    def __init__(self, bands: _Bands, number: int) -> None:
-        object.__setattr__(self, "_source", (bands, number))
-
     def __getattribute__(self, name: str) -> Any:
         held = object.__getattribute__(self, "__dict__")
         if name in Band.__dataclass_fields__ and name not in held:
-            bands, number = held["_source"]
-            held.update(vars(bands.band(number)))
+            held.update(vars(held["_bands"].band(held["_number"])))
         return object.__getattribute__(self, name)

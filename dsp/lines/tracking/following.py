@@ -11,9 +11,9 @@ from ..fitting.clusters import read_ion, spread_hz
 from ..fitting.model import Model, Tone
 from ..fitting.verdict import DETECTED, Reading, absent, line_of
 from ..reducing.record import Record
-from ..results import Line, LineFlag
+from ..results import Line, LineFlag, filled
 from .averaging import Batch
-from .outlining import outline_of
+from .outlining import Grids, outline_of
 from .settling import grid_for, in_place
 from .tracker import Track
 
@@ -23,6 +23,7 @@ class Follower:
         self, track: Track, max_shots: int, wanted_precision: float, outlines: bool
     ) -> None:
         self._outlines = outlines
+        self._grids: Grids = {}
         self.track, self._name = track, track.target.name
         self._max_shots, self._wanted_precision = max_shots, wanted_precision
         self._batch: Batch | None = None
@@ -89,8 +90,9 @@ class Follower:
         return self._outlined(line, reading, record if batch.shots == 1 else None)
 
     def _outlined(self, line: Line, reading: Reading, record: Record | None) -> Line:
-        wanted = self._outlines and line.decay_per_s is not None
-        return replace(line, outline=outline_of(reading, record)) if wanted else line
+        if not self._outlines or line.decay_per_s is None:
+            return line
+        return filled(Line, **vars(line) | {"outline": outline_of(reading, record, self._grids)})
 
     def _carry_on(self, reading: Reading, record: Record, *, still_weak: bool) -> None:
         """Start the next average from this one's model, as its first shot may show nothing."""

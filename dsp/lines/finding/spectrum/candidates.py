@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Indices, Reals, Singles
-from ....compiling import kernel
+from ....compiling import kernel, leaf
 from .levels import Levels, Spread
 from .rows import LINE, PLAIN, Rows
 from .solver import leftover
@@ -14,6 +14,7 @@ from .solver import leftover
 NOISE_BINS = 512
 _CHUNK = 128 * NOISE_BINS
 _FIRST_BIN = 2
+_STRIDE = 32
 # Noise passes this ratio of powers in one bin of 30,000. The fit then has to confirm it.
 _THRESHOLD = 10.3
 # Noise power is exponentially distributed: below 4 means, its mean is this share of the whole.
@@ -108,18 +109,26 @@ def _noise_of(rest: Singles) -> tuple[Singles, Singles, float]:
     means, tallest = np.empty(max(1, len(power) // NOISE_BINS), np.float32), 0.0
     for block in range(len(means)):
         part = power[block * len(power) // len(means) : (block + 1) * len(power) // len(means)]
-        mean = np.float32(np.inf)
-        for _ in range(40):
-            total, count, limit = np.float32(0), np.float32(0), np.float32(_CLIP * mean)
-            for k in range(len(part)):
-                total += part[k] if part[k] <= limit else np.float32(0)
-                count += np.float32(1) if part[k] <= limit else np.float32(0)
-            tallest = max(tallest, float(total))
-            mean, previous = np.float32(total / count / _CLIPPED_MEAN), mean
-            if not mean < 0.93 * previous:
-                break
-        means[block] = mean
+        means[block], total = _clipped_mean(part)
+        tallest = max(tallest, total)
     return power, means, tallest
+
+
+@leaf
+def _clipped_mean(power: Singles) -> tuple[np.float32, float]:
+    """The mean of the noise among some powers, and the sum of them all."""
+    mean, whole = np.float32(np.inf), 0.0
+    for _ in range(40):
+        total, count, limit = np.float32(0), np.int32(0), np.float32(_CLIP * mean)
+        for k in range(len(power)):
+            value = power[k]
+            total += value if value <= limit else np.float32(0)
+            count = np.int32(count + (value <= limit))
+        whole = max(whole, float(total))
+        mean, previous = np.float32(total / np.float32(count) / _CLIPPED_MEAN), mean
+        if not mean < 0.93 * previous:
+            break
+    return mean, whole
 
 
 @kernel
@@ -132,11 +141,12 @@ def _peaks(rest: Singles, power: Singles, guard: Singles, noise: Singles, low: i
     for block in range(len(noise)):
         limit = np.float32(_THRESHOLD * noise[block])
         first = max(2, block * len(power) // len(noise))
-        part = power[first : min(len(power) - 2, (block + 1) * len(power) // len(noise))]
-        for n in range(len(part)):
-            if part[n] <= limit:
-                continue
-            k, top = first + n, part[n]
+        k, stop = first - 1, min(len(power) - 2, (block + 1) * len(power) // len(noise))
+        while True:
+            k = _next_above(power, limit, k + 1, stop)
+            if k >= stop:
+                break
+            top = power[k]
             if top <= limit + guard[k] or top <= max(power[k - 1], power[k - 2]):
                 continue
             if top < max(power[k + 1], power[k + 2]) or not _stands_out(power, k, limit):
@@ -162,7 +172,22 @@ def _peaks(rest: Singles, power: Singles, guard: Singles, noise: Singles, low: i
     return found[:count].copy()
 
 
-@kernel
+@leaf
+def _next_above(power: Singles, limit: np.float32, first: int, stop: int) -> int:
+    """Or `stop`, if there is none. Most bins are noise, and are passed over a vector at a time."""
+    while first + _STRIDE <= stop:
+        above = False
+        for k in range(_STRIDE):
+            above |= power[np.uint64(first + k)] > limit
+        if above:
+            break
+        first += _STRIDE
+    while first < stop and power[np.uint64(first)] <= limit:
+        first += 1
+    return first
+
+
+@leaf
 def _stands_out(power: Singles, k: int, limit: np.float32) -> bool:
     """Whether a maximum is more than a ripple of noise on a skirt: it falls away on both sides."""
     valley = (math.sqrt(power[k]) - 0.5 * math.sqrt(limit)) ** 2 / 1.3

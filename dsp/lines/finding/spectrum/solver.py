@@ -12,7 +12,7 @@ from typing import cast
 import numpy as np
 
 from ....arrays import Complexes, Indices, Reals, Singles
-from ....compiling import kernel
+from ....compiling import kernel, leaf
 from .levels import Bins
 from .rows import HIGHEST_ORDER, PLAIN, Row, Rows
 
@@ -30,7 +30,7 @@ _ROUGH = 0.03
 _ROUGH_START = 0.3
 
 
-@kernel
+@leaf
 def _fill(basis: Reals, row: int, order: int, s: complex, count: int) -> None:
     """F₀ to F_order at `count` bins from `s` on, as real and imaginary rows from `row` on."""
     x, y, end = s.real, s.imag, cmath.exp(-s)
@@ -59,7 +59,7 @@ def _fill(basis: Reals, row: int, order: int, s: complex, count: int) -> None:
             basis[row + m, 0, k], basis[row + m, 1, k] = total.real, total.imag
 
 
-@kernel
+@leaf
 def _take(target: Reals, to: int, basis: Reals, row: int, size: complex, count: int) -> None:
     for k in range(count):
         re, im = basis[row, 0, k], basis[row, 1, k]
@@ -67,7 +67,7 @@ def _take(target: Reals, to: int, basis: Reals, row: int, size: complex, count: 
         target[to, 1, k] -= size.real * im + size.imag * re
 
 
-@kernel
+@leaf
 def _take_line(work: Reals, lines: Rows, n: int, share: float, low: int, count: int) -> None:
     """Subtract a line from the last row of `work`, whose first rows are scratch."""
     line = lines[n]
@@ -127,7 +127,7 @@ def leftover(
     return rest, guard
 
 
-@kernel
+@leaf
 def _overlap(basis: Reals, a: int, b: int) -> complex:
     re = im = 0.0
     for k in range(basis.shape[2]):
@@ -136,14 +136,14 @@ def _overlap(basis: Reals, a: int, b: int) -> complex:
     return complex(re, im)
 
 
-@kernel
+@leaf
 def _gram(basis: Reals, columns: Indices, gram: Complexes) -> None:
     for i in range(len(columns)):
         for j in range(i + 1):
             gram[i, j] = _overlap(basis, columns[i], columns[j])
 
 
-@kernel
+@leaf
 def _forward(lower: Complexes, row: int, first: int, stop: int) -> float:
     """Solve for a row of Cholesky's factor in place, and return its sum of squares.
 
@@ -159,7 +159,7 @@ def _forward(lower: Complexes, row: int, first: int, stop: int) -> float:
     return squares
 
 
-@kernel
+@leaf
 def _factor(gram: Complexes, linear: int, damping: float, lower: Complexes) -> tuple[float, float]:
     """Return the cost with the poles held, and what a step of theirs should gain."""
     size, held, gain = len(gram) - 1, 0.0, 0.0
@@ -177,7 +177,7 @@ def _factor(gram: Complexes, linear: int, damping: float, lower: Complexes) -> t
     return gram[size, size].real - held, gain
 
 
-@kernel
+@leaf
 def _back(lower: Complexes, size: int, solution: Complexes) -> None:
     """The coefficients of the first `size` columns."""
     for i in range(size - 1, -1, -1):
@@ -192,7 +192,7 @@ def _over(top: complex, bottom: complex) -> complex:
     return top * bottom.conjugate() * (1 / (bottom.real**2 + bottom.imag**2 + 1e-200))
 
 
-@kernel
+@leaf
 def _load(work: Reals, bins: Bins, gain: float, share: float, lines: Rows, group: Row) -> float:
     """The group's bins into the last row, less the lines whose tails are not straight there.
 
@@ -243,7 +243,7 @@ def _lay_out(lines: Rows) -> tuple[Indices, Indices, Indices, int]:
     return rows, places, columns, linear
 
 
-@kernel
+@leaf
 def _describe(
     line: Row, place: Indices, lower: Complexes, terms: Complexes, mu: Reals, pull: complex
 ) -> tuple[complex, float, float]:
@@ -290,7 +290,7 @@ def _stepped(pole: complex, step: complex, share: float, group: Row) -> complex:
     return complex(x / share, min(max(moved.imag, -_TURN * group.high), -_TURN * group.low) / share)
 
 
-@kernel
+@leaf
 def _energy(gram: Complexes, places: Indices, terms: Complexes) -> float:
     energy = 0.0
     for n in range(len(places)):
