@@ -57,7 +57,7 @@ check() {
     # Without these, Mosquitto would refuse to start at its next restart.
     for file in crafti.crt crafti.key; do
         [ -f "$prefix/etc/mosquitto/certs/$file" ] ||
-            fail "--mosquitto needs $prefix/etc/mosquitto/certs/$file: see docs/deployment.md"
+            fail "--mosquitto needs $prefix/etc/mosquitto/certs/$file: see docs/recipes/setup/service.md"
     done
     [ -n "$prefix" ] || getent group mosquitto >/dev/null || fail "install Mosquitto first"
 }

@@ -10,7 +10,7 @@ from ...dsp.physics import find_gas
 from ..numbers import plus_minus
 from .predictions import Prediction
 
-# The relative error of a predicted value, where the user gives none. docs/structures.md says why.
+# The relative error of a predicted value, by default. docs/reference/structures.md says why.
 MODEL_SD, ROUGH_MODEL_SD = 0.05, 0.20
 EXCLUDING_SIGMA = 2.0
 

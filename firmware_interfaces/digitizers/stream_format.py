@@ -1,4 +1,4 @@
-"""The header line of the TCP sample stream, which docs/sample-stream.md describes."""
+"""The header line of the sample stream, which docs/reference/live/sample-stream.md describes."""
 
 from typing import Annotated, Any, Literal
 

@@ -11,7 +11,10 @@ from crafti.dsp import InputError
 from crafti.firmware_interfaces.link import LineSettings
 from crafti.firmware_interfaces.simulator import SocketServer
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "devices.md").read_text("utf-8")
+MANUAL = "".join(
+    (Path(__file__).parents[2] / "docs" / page).read_text("utf-8")
+    for page in ("reference/live/devices.md", "recipes/setup/add-a-driver.md")
+)
 EXPERIMENT = '[analyzer]\nkind = "orbitrap"\n[gas]\nspecies = "N2"\n'
 
 

@@ -20,7 +20,9 @@ from tests.support.waiting import wait_until
 pytestmark = pytest.mark.timeout(2 * PATIENCE_S)
 
 ROOT = Path(__file__).parents[3]
-PAGE = (ROOT / "docs" / "deployment.md").read_text("utf-8")
+PAGE = "".join(
+    (ROOT / "docs/recipes/setup" / page).read_text("utf-8") for page in ("service.md", "back-up.md")
+)
 CRAFTI, CONFIG = "sudo -u crafti /opt/crafti/bin/crafti", "/etc/crafti/crafti.toml"
 EDITOR = """#!/bin/sh
 sed -i 's|^data_dir = .*|data_dir = "/var/lib/crafti"|' "$1"
@@ -140,7 +142,7 @@ def test_an_upgrade_replaces_the_program_and_keeps_the_rest(lab):
     kept = f"sudo cat {CONFIG} /etc/udev/rules.d/70-crafti.rules | sha256sum"
     before, files, process = status_once_well(pc), pc.run(kept), unit(pc, "MainPID")
     pc.run("sed -i 's/^version = .*/version = \"99.0\"/' pyproject.toml")
-    install, *others = commands_under("Upgrade")
+    install, *others = commands_under("Upgrade a service")
     assert "99.0" in pc.run(f"{install} && sudo sh /usr/local/bin/backdate")
     for command in others:
         pc.run(command)

@@ -17,7 +17,7 @@ from crafti.firmware_interfaces.simulator import SocketServer
 from tests.support.devices import gauge_on, over_both_cables
 
 TORR = 133.322368
-MANUAL = (Path(__file__).parents[3] / "docs" / "devices.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[3] / "docs/reference/live/devices.md").read_text("utf-8")
 IN_THE_MANUAL = {
     table["name"]: table
     for block in re.findall("```toml\n(.*?)```", MANUAL, re.DOTALL)
