@@ -12,3 +12,5 @@ Complexes = NDArray[np.complex128]
 Indices = NDArray[np.int64]
 
 NOT_FINITE = "the transient has samples that are not finite numbers"
+# Far past any unit of voltage or count, and far enough from overflow for sums of squares.
+LARGEST_SAMPLE = 1e15

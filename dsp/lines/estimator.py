@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal, get_args
 
@@ -59,17 +59,32 @@ class LineEstimator:
         self._record = Record()
         self._followers: dict[int, Follower] = {}
         self._survey: Survey | None = None
+        self._check: Callable[[], object] | None = None
         self._open = False
         self._head_sum: Reals | None = None
         self._heads = 0
 
     def fit(
-        self, samples: ArrayLike, sample_rate_hz: float, clip_limits: Limits = None
+        self,
+        samples: ArrayLike,
+        sample_rate_hz: float,
+        clip_limits: Limits = None,
+        *,
+        check: Callable[[], object] | None = None,
     ) -> list[Line]:
-        """Measure a whole transient, without copying it."""
+        """Measure a whole transient, without copying it.
+
+        `check` is the caller's search for damaged samples, which raises. It is spared if every
+        target is tracked, and the samples that went into their bands are all plain numbers.
+        """
         array = as_samples(samples)
         self.begin(sample_rate_hz, len(array), clip_limits)
+        self._check = check
+        if check and (self._outlines or self._method == "lorentzian" or not self._followers):
+            self._check_once()
         self._take(array, borrowed=True)
+        if check and not all(one.track.met_only_numbers() for one in self._followers.values()):
+            self._check_once()
         return self.finish()
 
     def begin(self, sample_rate_hz: float, length: int, clip_limits: Limits = None) -> None:
@@ -81,7 +96,7 @@ class LineEstimator:
         if not same_shape:
             self._followers = self._new_followers(sample_rate_hz)
             self._heads = 0
-        self._survey = None
+        self._survey = self._check = None
         self._open = True
         for follower in self._followers.values():
             follower.track.begin(record)
@@ -103,7 +118,7 @@ class LineEstimator:
 
             lines = lorentzian_widths(lines, record.head, record.rate_hz)
         record.release()
-        self._survey = None
+        self._survey = self._check = None
         return lines
 
     def forget_shots(self) -> None:
@@ -124,7 +139,13 @@ class LineEstimator:
             if target.frequency_hz < rate_hz / 2
         }
 
+    def _check_once(self) -> None:
+        check, self._check = self._check, None
+        if check:
+            check()
+
     def _surveyed(self) -> Survey:
+        self._check_once()
         self._survey = self._survey or Survey(self._record.head, self._record.rate_hz)
         return self._survey
 

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ...arrays import Complexes, Reals, Samples, Singles
-from ...compiling import kernel
+from ...arrays import LARGEST_SAMPLE, Complexes, Reals, Samples, Singles
+from ...compiling import kernel, leaf
 from .block_sums import COLUMNS, sum_blocks
 
 # The taps of a longer block would not stay in the first-level cache.
@@ -92,6 +92,20 @@ class Mixer:
         if last > self.blocks and start >= 0:
             sum_blocks(samples[start:], self.level, self._taps, self.sums[self.blocks : last])
             self.blocks = last
+
+    def met_only_numbers(self) -> bool:
+        """Whether the samples summed so far are surely all within `LARGEST_SAMPLE`."""
+        return _are_within(self.sums, self.blocks)
+
+
+@leaf
+def _are_within(sums: Singles, blocks: int) -> bool:
+    # A NaN shows in a block's sums, and all else in its extremes.
+    within = True
+    for block in range(blocks):
+        for column in range(COLUMNS):
+            within &= abs(sums[block, column]) < np.float32(LARGEST_SAMPLE)
+    return within
 
 
 def _on_cache_line(values: Reals) -> Singles:

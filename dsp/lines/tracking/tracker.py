@@ -69,6 +69,9 @@ class Track:
         if self.reading:
             self.reading.fit.grid.mixer.take(samples, offset, self._reach)
 
+    def met_only_numbers(self) -> bool:
+        return self.reading is not None and self.reading.fit.grid.mixer.met_only_numbers()
+
     def refit(self) -> Fit:
         """The last model, fitted to the current record."""
         assert self.reading

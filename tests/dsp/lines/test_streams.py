@@ -175,3 +175,23 @@ def test_an_ion_that_vanishes_is_not_kept_alive_by_its_average():
     estimator.forget_shots()
     after = [estimator.fit(ringing(length=20_000, seed=n), RATE)[0] for n in range(30, 90)]
     assert not any(line.usable for line in after)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -9.9e37, 1e16, 1e300])
+@pytest.mark.parametrize("place", [0, 777, 40_001])
+def test_the_callers_check_is_spared_only_while_a_tracked_band_is_sound(bad, place):
+    samples, estimator = ringing((154_700, 100, 1000)), LineEstimator([Target(154_700)])
+    samples, checks = samples.astype(np.float64), []
+    for _ in range(3):
+        (line,) = estimator.fit(samples, RATE, check=lambda: checks.append(1))
+    assert len(checks) == 1
+
+    def refuse():
+        raise InputError("damaged")
+
+    spoiled = samples.copy()
+    spoiled[place] = bad
+    with pytest.raises(InputError, match="damaged"):
+        estimator.fit(spoiled, RATE, check=refuse)
+    (after,) = estimator.fit(samples, RATE, check=refuse)
+    assert after.decay_per_s == pytest.approx(line.decay_per_s)
