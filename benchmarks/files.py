@@ -25,12 +25,12 @@ FEW, MANY = 10, 110
 WANTED = 30
 
 
-def best_of(work, repeats=5):
+def best_of(work, repeats=5, clock=time.perf_counter):
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 
@@ -50,28 +50,27 @@ def write_config(folder, point):
 
 
 def further_records(folder, point, dtype):
-    """The papers' method over `crafti fit`, for each record after the first few."""
+    """The papers' method over `crafti fit`, for each record after the first few.
+
+    These are the least processor times, which a busy computer changes little.
+    """
     random = np.random.default_rng(0)
     records = np.array([point.record(random) for _ in range(MANY)], dtype)
     config, estimator = write_config(folder, point), LineEstimator([point.target])
     for count in (FEW, MANY):
         np.save(folder / f"{count}.npy", records[:count])
 
-    def turn():
-        few, many = (
-            best_of(partial(fit_command, [folder / f"{count}.npy"], point, config), 2)
-            for count in (FEW, MANY)
-        )
-        return (
-            (many - few) / (MANY - FEW),
-            best_of(lambda: [estimator.fit(one, point.rate_hz) for one in records], 2) / MANY,
-            best_of(lambda: [fft_lorentzian(one, point) for one in records[:3]], 2) / 3,
-        )
-
-    each, alone, baseline = np.median([turn() for _ in range(5)], axis=0)
+    works = [
+        *(partial(fit_command, [folder / f"{n}.npy"], point, config) for n in (FEW, MANY)),
+        lambda: [estimator.fit(one, point.rate_hz) for one in records],
+        lambda: [fft_lorentzian(one, point) for one in records[:3]],
+    ]
+    turns = [[best_of(work, 1, time.process_time) for work in works] for _ in range(10)]
+    few, many, alone, baseline = np.min(turns, axis=0) / [1, 1, MANY, 3]
+    each = (many - few) / (MANY - FEW)
     print(
-        f"{point.name}, {np.dtype(dtype)}: {each * 1e3:.2f} ms a further record "
-        f"(the estimator alone {alone * 1e3:.2f}), {baseline / each:.0f} times the papers' method",
+        f"{point.name}, {np.dtype(dtype)}: {each * 1e3:.3f} ms a further record "
+        f"(the estimator alone {alone * 1e3:.3f}), {baseline / each:.0f} times the papers' method",
         "" if baseline / each >= WANTED else " MISSED",
     )
     return baseline / each
