@@ -79,6 +79,14 @@ class Judgement:
         return " ".join(sentences)
 
 
+def errors_of(prediction: Prediction, model_sd: float | None = None) -> tuple[float, float]:
+    """In Å2, the model's error and the whole one. `model_sd` is relative."""
+    usual = ROUGH_MODEL_SD if "rough_conformers" in prediction.flags else MODEL_SD
+    model = prediction.ccs_a2 * (usual if model_sd is None else model_sd)
+    # The whole spread counts, since the energies that weight the conformers are in doubt.
+    return model, math.hypot(model, prediction.ccs_sd_a2, prediction.conformer_sd_a2 or 0.0)
+
+
 def judge(
     predictions: Sequence[Prediction],
     measured_a2: float,
@@ -108,10 +116,7 @@ def judge(
         )
     verdicts = []
     for prediction in predictions:
-        usual = ROUGH_MODEL_SD if "rough_conformers" in prediction.flags else MODEL_SD
-        model = prediction.ccs_a2 * (usual if model_sd is None else model_sd)
-        # The whole spread counts, since the energies that weight the conformers are in doubt.
-        sd = math.hypot(model, prediction.ccs_sd_a2, prediction.conformer_sd_a2 or 0.0)
+        model, sd = errors_of(prediction, model_sd)
         sigma = (prediction.ccs_a2 - measured_a2) / math.hypot(sd, measured_sd_a2)
         verdicts.append(Verdict(prediction, model, sd, sigma))
     return Judgement(measured_a2, measured_sd_a2, tuple(verdicts))

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...dsp import InputError
 from ...dsp.methods.energy import EnergyLimit
-from ...firmware_interfaces.files import read_table
+from ...firmware_interfaces.files import TableOptions, read_table
 from ..flags import explain_all
 from ..reports import Plot, Section, Series, Table, plus_minus
 from ..reports.budget import budget_table
-from ..tables.series import positive_numbers
+from ..tables.cells import flags_of, positive_numbers
 from .findings import Fields, Findings
 from .limits import Curve, Point, curve_of, is_point
 
@@ -29,10 +29,10 @@ _OF_A_RECORD = ("kind", "run", "revision", "sample", "provisional", *_EXCITATION
 _REVISED = ("revised_ccs", "revised_ratio")
 
 
-def read_points(path: Path) -> list[Point]:
+def read_points(path: Path, options: TableOptions | None = None) -> list[Point]:
     """A table of values by energy: typed by hand, or written by one of crafti's commands."""
     known = ("energy_ev", "flags", *_TEXTS, *_NUMBERS, *_NUMBERS["ccs_a2"], *_NUMBERS["ratio"])
-    table = read_table(path, (*known, *_OF_A_RECORD))
+    table = read_table(path, (*known, *_OF_A_RECORD), options)
     if "energy_ev" not in table:
         raise InputError(
             f"{path}: has no column energy_ev: add it, or give --config if this is a series of "
@@ -46,7 +46,7 @@ def read_points(path: Path) -> list[Point]:
             for key in ("energy_ev", name, _NUMBERS[name][0], *["ccs_a2"] * ("kind" in table))
         },
         **{key: [text or None for text in table.texts(key)] for key in (*_TEXTS, *_OF_A_RECORD)},
-        "flags": [text.split() for text in table.texts("flags")],
+        "flags": flags_of(table),
     }
     points = [{key: cells[row] for key, cells in columns.items()} for row in range(len(table))]
     if "kind" in table and "run" in table:

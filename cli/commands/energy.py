@@ -11,6 +11,8 @@ from ..output import JsonOption, warn
 from ..runs import FindOption, RunsOption, runs_asked_for
 from ..series import EstimatorOption, RateOption, SeriesJob, warn_of_rejected
 from ..studies import present, quantity, with_unit
+from ..tables import EncodingOption, MapOption, SheetOption, table_options
+from ..transient_files import ChannelOption
 from .ccs import CalibrationOption
 from .journal import journal_at
 
@@ -54,6 +56,10 @@ def energy(
     report: ReportOption = None,
     csv: CsvOption = None,
     as_json: JsonOption = False,
+    channel: ChannelOption = None,
+    sheet: SheetOption = None,
+    mapped: MapOption = None,
+    encoding: EncodingOption = None,
 ) -> None:
     """The high-energy limit of cross sections and of their ratios.
 
@@ -67,21 +73,22 @@ def energy(
 
     exports = Exports(report, csv, [table, config])
     lowest_ev = (quantity("--min-energy", min_energy, "energy", zero=True) or 0.0) / ELECTRON_VOLT
+    of_series = reference or calibration or rate or estimator or channel
     of_runs = run or find or table.is_dir() or table.suffix.lower() in (".toml", ".sqlite")
-    if of_runs and (config or reference or calibration or rate or estimator):
+    if of_runs and (config or of_series or sheet or mapped or encoding):
         raise InputError("runs are taken as they are on record: `crafti reanalyse` changes them")
     if of_runs:
         points = _of_runs(table, run or [], find)
     elif config is not None:
-        points = _analysed(
-            SeriesJob(table, config, rate, estimator, report=report, csv=csv),
-            reference,
-            calibration or [],
+        reading = channel, sheet, mapped, encoding
+        job = SeriesJob(table, config, rate, estimator, False, report, csv, False, *reading)
+        points = _analysed(job, reference, calibration or [])
+    elif of_series:
+        raise InputError(
+            "--reference, --calibration, --rate, --estimator and --channel need --config as well"
         )
-    elif reference or calibration or rate or estimator:
-        raise InputError("--reference, --calibration, --rate and --estimator need --config as well")
     else:
-        points = read_points(table)
+        points = read_points(table, table_options(sheet, mapped, encoding))
     with naming(str(table)):
         findings = study_energy(points, lowest_ev * (1 - 1e-9))
     facts = {"Table": table.name} | ({"Config": config.name} if config else {})

@@ -8,6 +8,8 @@ from typing import Any
 
 from ...analysis.calibrations.files import load_calibrations
 from ...analysis.calibrations.values import Calibrations
+from ...config.changing.edits import excitation_keys
+from ...config.notation import parse_formula
 from ...config.syntax import parse_toml, plain_key
 from ...dsp import InputError
 from .setup import RunExperiment, Setup, in_si, validated
@@ -30,6 +32,7 @@ _RIVALS = {
     "duration": ("radius", "sweep_rate"),
     "sweep_rate": ("radius", "duration"),
     "reference_ccs": ("reference_structure",),
+    "reference_structure": ("reference_ccs", "reference_ccs_sd"),
 }
 # And of these among what a shot says of its own excitation.
 _OF_A_SHOT = {
@@ -47,7 +50,7 @@ def parse_changes(texts: list[str]) -> dict[str, str]:
         key, sign, value = text.partition("=")
         if named := re.fullmatch(r"(\s*ion\..*\.\w+)\s*=(.*)", text, re.DOTALL):
             key, value = named.groups()
-        if not sign or "." not in key:
+        if not sign or ("." not in key and plain_key(key) != "excitation"):
             raise InputError(f"write {text!r} as a table's key and its value, such as {EXAMPLE}")
         if key.strip() in changes:
             raise InputError(f"{key.strip()} is given twice: keep one")
@@ -90,6 +93,10 @@ class _Edit:
         path = list(map(plain_key, path))
         if path[0] == "gauge" and len(path) == 3:  # a run has one gauge, whatever its name
             del path[1]
+        if path[-1] == "excitation" and text:
+            for key, quantity in excitation_keys(text).items():
+                self.apply(f"{typed}.{key}", quantity)
+            return
         if len(path) != 2 + (path[:2] == ["ion", "excitation"]):
             raise InputError(f"{typed!r} is not a key that can be corrected, as in {EXAMPLE}")
         if _SETTLED.fullmatch(key := ".".join(path)):
@@ -120,6 +127,8 @@ class _Edit:
         ion, lips = self.tables["ion"][place], self.tables.get("lips") or {}
         if key == "name" and lips.get("ion") == ion["name"]:
             lips["ion"] = value
+        if key == "formula" and "ion.charge" not in self.changed and parse_formula(str(value))[1]:
+            ion.pop("charge", None)
         _put(ion, key, value)
 
     def _excite(self, place: int | None, key: str, value: Any) -> None:

@@ -52,6 +52,7 @@ def test_a_run_is_worked_out_from_its_own_set_up_whatever_the_config_says(lab):
         (USUAL.replace("450 us", "300 us"), 1, "excitation.duration=0.45 ms"),
         # 13,913 m/s over 2 pi times 154,702 Hz.
         (USUAL.replace("450 us", "300 us"), 1, "ion.excitation.radius=14.3139 mm"),
+        (USUAL.replace("450 us", "1 ms").replace("20 V", "5 V"), 1, "excitation=20 Vpp, 450 us"),
         (USUAL.replace("0.897", "0.72"), 1, "analyzer.geometry_factor=0.897"),
         (USUAL.replace("C32H68N", "C32H64N"), 1, "ion.NC8+.formula=C32H68N"),
     ],
