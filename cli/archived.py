@@ -24,8 +24,8 @@ def as_configured(table: "SeriesTable", config: "Config") -> "SeriesTable":
     setups = (Setup.recorded(one, folder.name) for one in journals if one.run(folder.name))
     if (then := next(filter(None, setups), None)) is None:
         warn(
-            f"{table.path}: no journal says what its densities were worked out for, so they are "
-            "taken as they stand: the config's temperature, gas and gauge factors do not change them"
+            f"{table.path}: no journal has the set-up behind its densities, so they are taken "
+            "as they stand: the config's temperature, gas and gauge factors do not change them"
         )
         return table
     now = Setup.of(config)
@@ -44,7 +44,7 @@ def as_configured(table: "SeriesTable", config: "Config") -> "SeriesTable":
     if not math.isclose(factor := now.density_of(1e20, then) / 1e20, 1):
         gas = then.tables["gas"]
         warn(
-            f"{table.path}: the run was recorded as in {gas['species']} at {gas['temperature']:g} K. "
+            f"{table.path}: it was recorded as in {gas['species']} at {gas['temperature']:g} K. "
             f"The config's gas, temperature and gauge multiply its densities by {factor:.4g}"
         )
     return replace(table, rows=tuple(map(corrected, table.rows)))

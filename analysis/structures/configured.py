@@ -48,4 +48,5 @@ def mismatch(prediction: Prediction, ion: IonTable) -> str | None:
     own, mz = ion_from_formula(ion.name, prediction.formula, ion.charge).mz, ion.build().mz
     if abs(own - mz) <= (0.01 if ion.formula else max(0.3, _SAME_MZ * mz)):
         return None
-    return f"{prediction.source} is {prediction.formula}, of m/z {own:.2f}, but {ion.name} has {mz:.2f}"
+    its = f"{prediction.formula}, of m/z {own:.2f}"
+    return f"{prediction.source} is {its}, but {ion.name} has {mz:.2f}"
