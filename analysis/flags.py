@@ -18,13 +18,12 @@ harmonic | Harmonic | The line lies at a multiple of a stronger one's frequency,
 sideband | Sideband | The line is one of a pair beside a stronger one, so it is probably no ion of its own.
 search_cut_short | Search cut short | The search reached its limit, so lines are missing beside this one. Isolate fewer ions.
 file_cut_short | File cut short | The file ends inside a segment, as when its writer crashed. Only its complete segments were read.
-blank_samples | Blank samples | Rows with a time but no sample, at the record's start or end, were left out.
 clock_offset | Clocks differ | The clock that dated the file is off, so its pressure is in doubt. Set the clocks alike, or give [digitizer] a clock_offset.
 arrived_late | Arrived late | The file came long after its own time, and the pressure had changed since. Check the clock that dated it.
 withdrawn | Withdrawn | The shot was taken back, as incomplete or wrongly dated, and counts in no result.
-rate_rounded | Sample rate rounded | The file's times have too few digits to fix the sample rate well.
+rate_rounded | Sample rate rounded | The file's times have too few digits to fix the sample rate well. Give the exact --rate.
 time_unit_assumed | Time unit assumed | The file does not say the unit of its times. Check the frequency.
-several_writes | Written in pieces | The file's pieces were joined, but they may be separate shots.
+several_writes | Written in pieces | The file's pieces were joined, but they may be separate shots. Give --samples.
 no_time | No time | The record has no time of its own, so no pressure could be paired with it.
 no_pressure | No pressure | No trustworthy gauge reading covers the time of this transient.
 pressure_changing | Pressure changing | The pressure changed too fast to be paired with this transient.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..analysis.flags import explain
 from ..dsp import InputError
 from .exports import Exports
 from .output import Row, print_rows, warn
@@ -16,6 +17,8 @@ from .progress import progress
 if TYPE_CHECKING:
     from ..analysis.linewidths.files import Outcome
     from ..config import Config
+
+_OF_FILES = {"file_cut_short", "rate_rounded", "several_writes", "time_unit_assumed"}
 
 
 def option(metavar: str, text: str, **settings: Any) -> Any:
@@ -74,7 +77,7 @@ class Reading:
             raise typer.Exit(2)
 
     def _rows(self, outcomes: Iterable["Outcome"]) -> Iterator[Row]:
-        rate_hz = self._rate_hz
+        rate_hz, told = self._rate_hz, set[str]()
         for outcome in outcomes:
             if outcome.error is not None:
                 warn(str(outcome.error))
@@ -89,6 +92,10 @@ class Reading:
                     f"{cut[0]['source']}: record {cut[0]['record']}: the search reached its limit, "
                     f"and lines are missing beside the {len(cut)} flagged search_cut_short"
                 )
+            for row in outcome.rows[:1]:
+                for flag in _OF_FILES.intersection(row["flags"]) - told:
+                    told.add(flag)
+                    warn(f"{row['source']}: {flag}: {explain(flag)}")
             yield from outcome.rows
 
 

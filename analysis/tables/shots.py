@@ -21,6 +21,7 @@ class FittedRecord:
     lines: list[Line]
     excitation: Excitation
     source: str = ""
+    flags: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def fit_files(
                 [replace(one.line, band=None) for one in measurer.measure(transient)],
                 transient.header.excitation,
                 transient.header.source,
+                transient.header.flags,
             )
             for transient in read_transients(path, options)
         ]
@@ -117,7 +119,9 @@ def _records(
         excitation = record.excitation.overridden_by(row.conditions.excitation)
         lines = [line for line in record.lines if row.ion in (None, line.name)]
         conditions, averaging = replace(row.conditions, excitation=excitation), _is_saved(row.file)
-        yield label, lines, observations(lines, conditions, label, averaging=averaging)
+        seen = observations(lines, conditions, label, averaging=averaging)
+        # A doubt about the file, such as of its sample rate, is one about the result.
+        yield label, lines, [replace(one, flags=(*one.flags, *record.flags)) for one in seen]
 
 
 def _join(shot: list[Observation], seen: list[Observation], row: SeriesRow) -> None:

@@ -12,6 +12,7 @@ from ...dsp import InputError
 
 GIVE_RATE = "give it with --rate HZ, or as sample_rate under [digitizer]"
 TIME_UNIT_ASSUMED = "time_unit_assumed"
+RATE_ROUNDED = "rate_rounded"
 
 _FEWEST_TO_JUDGE_ROUNDING = 64
 
@@ -133,6 +134,19 @@ def rate_of(interval_s: float) -> float:
     if not 1e-15 < interval_s < 1e6:
         raise InputError(f"gives {interval_s:g} s between samples, which cannot be: it is damaged")
     return float(f"{1 / interval_s:.13g}")
+
+
+def rate_of_rounded(
+    interval_s: float, decimals: int, given_hz: float | None
+) -> tuple[float, tuple[str, ...]]:
+    """The rate and its flags. Six decimals leave few digits of a short interval."""
+    rate = rate_of(interval_s)
+    doubt = 0.5 * 10.0**-decimals * rate
+    if given_hz and abs(rate / given_hz - 1) <= doubt * (1 + 1e-9):
+        return given_hz, ()
+    # A round rate is surely meant, unless the digits are so few that any would come out round.
+    is_round = rate == float(f"{rate:.3g}")
+    return rate, (RATE_ROUNDED,) * (doubt > (2e-3 if is_round else 1e-5))
 
 
 def rate_without_unit(step: float, length: int, given_hz: float | None) -> tuple[float, bool]:

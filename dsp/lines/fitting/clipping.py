@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Samples, Singles
 from ...compiling import kernel
@@ -11,6 +12,11 @@ from ..reducing.record import Record
 from .verdict import Reading
 
 _LOUD_DECAY_TIMES = 2
+# In so few loud samples, a handful at the limit bias the rate, and the blocks are too coarse.
+_SHORTEST, _SHORT = 64, 2048
+_BY_CHANCE, _SIGMAS, _LEAST_SHORTFALL = 1e-6, 6, 0.02
+
+Floats = NDArray[np.float64]
 
 
 def is_clipped(record: Record, reading: Reading) -> bool:
@@ -20,6 +26,14 @@ def is_clipped(record: Record, reading: Reading) -> bool:
     first = grid.first_block
     last = int(min(grid.start + loud, grid.stop, len(record.head))) // width
     low, high = record.clip_limits or (-math.inf, math.inf)
+    if loud < _SHORT:
+        stop = min(grid.start + max(int(loud), _SHORTEST), grid.stop)
+        start = record.head[grid.start : stop]
+        if len(start) and (start.min() <= low or start.max() >= high):
+            return True
+        turn = complex(-decay, 2 * math.pi * reading.frequency_hz) / grid.rate_hz
+        if len(start) > 16 and _few_clipped(start, turn):
+            return True
     samples = record.head[first * width : last * width]
     return _clipped(samples, grid.mixer.sums[first:last], float(low), float(high))
 
@@ -53,3 +67,42 @@ def _piles_up(samples: Samples, extreme: float, opposite: float) -> bool:
         elif distance <= nearest:
             neighbours, nearest = (neighbours + 1 if distance == nearest else 1), distance
     return count > 4 + 3 * neighbours
+
+
+def _few_clipped(samples: Samples, turn: complex) -> bool:
+    """Whether samples tie for the extremes, and either too many do or they fall short."""
+    at_extremes = (samples == samples.min()) | (samples == samples.max())
+    ties = int(np.count_nonzero(at_extremes)) - 2
+    if ties < 1 or len(samples) - ties < 16:
+        return False
+    values = samples.astype(np.float64)
+    return _too_many(values, ties) or _fall_short(values, at_extremes, turn)
+
+
+def _too_many(values: Floats, ties: int) -> bool:
+    """For the converter's steps, going by the samples near each extreme and those beside it."""
+    levels = np.unique(values)
+    step, expected = float(np.diff(levels).min()), 0.0
+    reach = max((levels[-1] - levels[0]) / 6, 3 * step)
+    for distances in (values - levels[0], levels[-1] - values):
+        others = distances[distances > 0]
+        near, beside = np.count_nonzero(others <= reach), np.count_nonzero(others < 1.5 * step)
+        expected += max((near + 1) * step / reach, beside)
+    log_poisson = ties * math.log(expected) - expected - math.lgamma(ties + 1)
+    return ties > expected and log_poisson < math.log(_BY_CHANCE)
+
+
+def _fall_short(values: Floats, at_extremes: NDArray[np.bool_], turn: complex) -> bool:
+    """Of the line through the other samples, whose rate and frequency may differ a little."""
+    n = np.arange(len(values))
+    waves = np.exp(turn * n)[:, None] * np.vander(n / len(n), 3)
+    basis = np.column_stack([waves.real, waves.imag, np.ones(len(n))])
+    solver = np.linalg.pinv(basis[~at_extremes])
+    missing = basis @ (solver @ values[~at_extremes]) - values
+    outwards = np.sign(values[at_extremes] - np.median(values))
+    spread = np.hypot(
+        np.linalg.norm(outwards), np.linalg.norm(outwards @ basis[at_extremes] @ solver)
+    )
+    shortfall = outwards @ missing[at_extremes]
+    is_sizeable = shortfall > _LEAST_SHORTFALL * np.ptp(values)
+    return bool(is_sizeable and shortfall > _SIGMAS * spread * missing[~at_extremes].std())

@@ -1,28 +1,35 @@
 """Transients as text: columns of numbers, perhaps under a preamble, a header and a row of units."""
 
+import math
 import re
-from itertools import chain
+from dataclasses import replace
+from itertools import chain, zip_longest
 from pathlib import Path
+
+import numpy as np
 
 from ....dsp import InputError
 from ..arrays import Array, array_channels
 from ..binary import read_head
 from ..channels import Channel
-from ..columns import column_channels, is_axis
+from ..columns import Rate, column_channels, is_axis
 from ..labels import is_rate_unit, is_time, stated_rate, time_unit
 from ..limits import MAX_LOADED_BYTES, checked_size
 from ..options import ReadOptions
 from ..text.cells import DELIMITERS, split_line
 from ..text.decoding import encoding_of, visible
 from ..text.layout import WIDE, find_layout, first_row, line_head, widened
-from ..text.samples import Layout, blocks_of, read_rows
+from ..text.samples import Layout, Matrix, blocks_of, read_rows, without_blank_ends
+from ..text.stamps import Stamps
 from ..text.units import TIME, is_unit, squashed
+from ..timebase import rate_of_rounded
 
 _HEAD_LINES = 2000
 _SETTING = re.compile(
     r'([^\W\d][^:=,;\t"]{0,60}?)[" ]*[:=,;\t][" ]*(\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(?![.,]?\d| \d)'
     r'[" ]*[,;\t]?[" ]*((?:[^\W\d]|/)*)'
 )
+_SEGMENTS = re.compile(r"Segments\W{1,3}([1-9]\d{0,7})\W{1,3}SegmentSize\W{1,3}(\d{1,12})")
 _COUNT_NAMES = {"recordlength", "points", "datapoints", "numberofpoints", "numberofsamples"}
 
 
@@ -30,7 +37,11 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
     checked_size(path, MAX_LOADED_BYTES)
     with path.open(encoding=encoding_of(read_head(path, 2**16)), errors="replace") as file:
         blocks = blocks_of(file)
-        whole = visible(next(blocks, "")).split("\n")
+        head = visible(next(blocks, ""))
+        if stamped := Stamps.lead(head.split("\n", _HEAD_LINES)[:_HEAD_LINES]):
+            stamps = Stamps()
+            head, blocks = stamps.as_numbers(head), map(stamps.as_numbers, blocks)
+        whole = head.split("\n")
         lines = list(map(line_head, whole))
         layout = find_layout(lines[:_HEAD_LINES])
         start = first_row(lines, layout)
@@ -42,12 +53,55 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
     beside = lines[start : start + 20] if layout.used[0] > 1 else []
     settings = _settings(preamble + beside, layout.delimiter)
     by_row = rows.shape[1] >= WIDE and not is_axis(rows[:, 0])
-    length = rows.shape[1] if by_row else len(rows)
-    _check_count(settings, length)
     if by_row:
+        _check_count(settings, [rows.shape[1]])
         return array_channels([Array.of("", rows, dict(settings))], options)
-    stated = stated_rate(settings, length, options.sample_rate_hz)
-    return column_channels(list(rows.T), _labels(preamble, layout), stated, options)
+    segments, labels = _segments(rows, preamble), _labels(preamble, layout)
+    _check_count(settings, [len(segments[0]), len(rows)])
+    stated = stated_rate(settings, len(segments[0]), options.sample_rate_hz)
+    if stamped:
+        labels[0] = "time (ns)"
+        if (stated or options.sample_rate_hz) and 2 * len(np.unique(rows[:, 0])) < len(rows):
+            segments, labels = [part[:, 1:] for part in segments], labels[1:]
+    rounded = stated and _rounded(stated, preamble + beside, options)
+    found = [
+        column_channels(list(part.T), labels, None if rounded else stated, options)
+        for part in segments
+    ]
+    # One signal's records together, so that its lines are tracked from one to the next.
+    return [
+        _finished(each, rounded or None) for same in zip_longest(*found) for each in same if each
+    ]
+
+
+def _segments(rows: Matrix, preamble: list[str]) -> list[Matrix]:
+    """Records of one length, one below the other: the preamble says so, or time starts again."""
+    if said := _SEGMENTS.search("\n".join(preamble[:20])):
+        count, size = map(int, said.groups())
+        _check_count([("Points", count * size)] * (count > 1), [len(rows)], "SegmentSize")
+        return np.split(rows, count)
+    if rows.shape[1] > 1 and is_axis(times := rows[:, 0]):
+        starts = np.flatnonzero(times[1:] < times[:-1]) + 1
+        if len(starts) and (np.diff([0, *starts, len(rows)]) == starts[0]).all():
+            return np.split(rows, starts)
+    return [rows]
+
+
+def _rounded(stated_hz: float, preamble: list[str], options: ReadOptions) -> Rate | None:
+    """The rate, if it rests on an interval in the six decimals that programs print by default."""
+    for digits in re.findall(r"(?<![\d.])0[.,](000\d{3})(?![\deE])", "\n".join(preamble)):
+        if math.isclose(int(digits) * 1e-6 * stated_hz, 1):
+            rate = rate_of_rounded(1 / stated_hz, 6, options.sample_rate_hz)
+            return None if rate == (stated_hz, ()) else rate
+    return None
+
+
+def _finished(channel: Channel, rate: Rate | None) -> Channel:
+    samples = without_blank_ends(channel.load(0))
+    channel = replace(channel, length=len(samples), load=[samples].__getitem__)
+    if rate and channel.sample_rate_hz is None:
+        return replace(channel, sample_rate_hz=rate[0], flags=rate[1])
+    return channel
 
 
 def _settings(preamble: list[str], delimiter: str) -> list[tuple[str, float]]:
@@ -66,12 +120,12 @@ def _settings(preamble: list[str], delimiter: str) -> list[tuple[str, float]]:
     return found
 
 
-def _check_count(settings: list[tuple[str, float]], length: int) -> None:
+def _check_count(settings: list[tuple[str, float]], lengths: list[int], line: str = "") -> None:
     for name, value in settings:
-        if squashed(name) in _COUNT_NAMES and value != length:
+        if squashed(name) in _COUNT_NAMES and value not in lengths:
             raise InputError(
-                f"holds {length:,} samples, but its line {name.strip()!r} says {value:,.0f}: it is "
-                "cut short or edited, so export it again or correct that line"
+                f"holds {lengths[-1]:,} samples, but its line {line or name.strip()!r} says "
+                f"{value:,.0f}: it is cut short or edited, so export it again or correct that line"
             )
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ....dsp import InputError
-from ..channels import SEVERAL_WRITES, Channel, chosen
+from ..channels import Channel, chosen, in_pieces
 from ..columns import Rate, rate_from_times
 from ..errors import naming, quoted
 from ..fields import local_time_ns
@@ -16,10 +16,8 @@ from ..limits import MAX_LOADED_BYTES, checked_size
 from ..options import ReadOptions
 from ..text.decoding import decode_text
 from ..text.numbers import NumberReader
-from ..text.samples import Layout, blocks_of, read_rows
-from ..timebase import rate_of
-
-RATE_ROUNDED = "rate_rounded"
+from ..text.samples import Layout, blocks_of, read_rows, without_blank_ends
+from ..timebase import rate_of, rate_of_rounded
 
 _DATE = re.compile(r"(\d{4})/(\d\d)/(\d\d) (\d\d):(\d\d):(\d\d(?:[.,]\d+)?)")
 
@@ -38,6 +36,8 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
         segment = _Segment(text[start:end], delimiter, x_columns[1] if x_columns else "One", line)
         channels += segment.channels(options)
         line += text.count("\n", start, end)
+    if not channels:
+        raise InputError("holds no samples" + " in that channel" * (options.channel is not None))
     # One signal's records together, so that its lines are tracked from one to the next.
     order = {channel.name: None for channel in channels}
     return [channel for name in order for channel in channels if channel.name == name]
@@ -56,16 +56,23 @@ class _Segment:
         if not self._signals:
             raise InputError(f"line {line:,}: a segment names no channels: the file is damaged")
         self._x_columns = x_columns
-        self._first = 1 if x_columns == "No" else 0
+        self._empty = [column for column in self._signals if self._cell("Samples", column) == "0"]
+        blank = {0} if x_columns == "No" else set()
+        blank |= {*self._empty, *(column - 1 for column in self._empty if x_columns == "Multi")}
+        self._used = [column for column in range(width) if column not in blank]
+        if len(self._empty) == len(self._signals):
+            return
         body = text[names.end() :]
         # Old files do not declare their decimal mark, and may use another in their header.
         numbers = NumberReader(re.split(f"[\n{delimiter}]", body[:4096]), ";")
-        layout = Layout(delimiter, tuple(range(self._first, width)), numbers, remarks=True)
+        layout = Layout(delimiter, tuple(self._used), numbers, remarks=True)
         self._rows = read_rows(blocks_of(io.StringIO(body)), layout, line + len(rows) - 1)
 
     def channels(self, options: ReadOptions) -> Iterator[Channel]:
         names = [self._cell("X_Value", column) for column in self._signals]
         for at in chosen(names, options.channel):
+            if self._signals[at] in self._empty:
+                continue
             with naming(f"the segment at line {self._line:,}"):
                 channel = self._channel(self._signals[at], options)
             yield replace(channel, name=names[at])
@@ -76,7 +83,8 @@ class _Segment:
 
     def _channel(self, column: int, options: ReadOptions) -> Channel:
         refuse_spectrum(self._cell("X_Dimension", column))
-        samples, written = self._rows[:, column - self._first], self._cell("Samples", column)
+        samples = without_blank_ends(self._rows[:, self._used.index(column)])
+        written = self._cell("Samples", column)
         if (
             not re.fullmatch(r"[1-9]\d{0,11}", written)
             or not len(samples)
@@ -86,27 +94,23 @@ class _Segment:
                 f"holds {len(samples):,} samples, but its header says {quoted(written)}: "
                 "it is cut short, so copy it again"
             )
-        rate, flags = self._rate(column, options)
-        if options.samples is None and 1024 <= int(written) < len(samples):
-            flags += (SEVERAL_WRITES,)
-        times = [self._start_ns(column)]
-        return Channel(1, len(samples), [samples].__getitem__, rate, times_ns=times, flags=flags)
+        channel = in_pieces(samples, int(written), cut=options.samples is not None)
+        rate, flags = self._rate(column, options.samples or channel.length, options)
+        times, flags = [self._start_ns(column)], flags + channel.flags
+        return replace(channel, sample_rate_hz=rate, times_ns=times, flags=flags)
 
-    def _rate(self, column: int, options: ReadOptions) -> Rate:
+    def _rate(self, column: int, length: int, options: ReadOptions) -> Rate:
         written = self._cell("Delta_X", column).replace(",", ".")
         if not re.fullmatch(r"\d+\.?\d*(?:[eE][-+]?\d+)?", written) or float(written) in (0, 1):
             return None, ()
         if self._x_columns != "No":
-            times = self._rows[: options.samples, column - 1 if self._x_columns == "Multi" else 0]
+            at = self._used.index(column - 1) if self._x_columns == "Multi" else 0
+            times = without_blank_ends(self._rows[:length, at])
             return rate_from_times(times, "time s", None, options)
-        rate = rate_of(float(written))
         if "e" in written.lower():
-            return rate, ()
-        # In fixed notation, six decimals leave few digits of a short interval.
-        doubt = 0.5 * 10.0 ** -len(written.partition(".")[2]) * rate
-        if options.sample_rate_hz and abs(rate / options.sample_rate_hz - 1) <= doubt:
-            return options.sample_rate_hz, ()
-        return rate, (RATE_ROUNDED,) * (doubt > 1e-5 and rate != float(f"{rate:.3g}"))
+            return rate_of(float(written)), ()
+        decimals = len(written.partition(".")[2])
+        return rate_of_rounded(float(written), decimals, options.sample_rate_hz)
 
     def _start_ns(self, column: int) -> int | None:
         date = _DATE.fullmatch(f"{self._cell('Date', column)} {self._cell('Time', column)}")

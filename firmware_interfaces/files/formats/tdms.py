@@ -1,8 +1,10 @@
 """National Instruments TDMS files, through npTDMS."""
 
+import io
 import logging
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from nptdms import TdmsFile
@@ -10,7 +12,8 @@ from nptdms.log import log_manager
 
 from ....dsp import InputError
 from ..arrays import Array, array_channels
-from ..channels import SEVERAL_WRITES, Channel, chosen
+from ..binary import read_head
+from ..channels import FILE_CUT_SHORT, Channel, chosen, in_pieces
 from ..errors import parsing
 from ..labels import is_time, refuse_spectrum, time_unit
 from ..limits import MAX_LOADED_BYTES, check_limit
@@ -22,9 +25,17 @@ log_manager.set_level(logging.CRITICAL)
 
 
 def read(path: Path, options: ReadOptions) -> list[Channel]:
-    _check_segments(path)
+    if (whole := _whole_segments(path)) == path.stat().st_size:
+        with path.open("rb") as file:
+            return _read(file, options)
+    check_limit(whole, MAX_LOADED_BYTES, "bytes")
+    channels = _read(io.BytesIO(read_head(path, whole)), options)
+    return [replace(each, flags=(*each.flags, FILE_CUT_SHORT)) for each in channels]
+
+
+def _read(file: BinaryIO, options: ReadOptions) -> list[Channel]:
     # Given a file object, npTDMS does not trust a .tdms_index beside it, which may be stale.
-    with parsing("TDMS"), path.open("rb") as file, TdmsFile.open(file) as tdms:
+    with parsing("TDMS"), TdmsFile.open(file) as tdms:
         found = [
             (f"{group.name}/{channel.name}", channel, group)
             for group in tdms.groups()
@@ -44,21 +55,21 @@ def read(path: Path, options: ReadOptions) -> list[Channel]:
     return array_channels(arrays, options)
 
 
-def _check_segments(path: Path) -> None:
-    """npTDMS reads what it can of a file that is cut short. Each segment says where it ends."""
+def _whole_segments(path: Path) -> int:
+    """Their size. npTDMS would read part of one that is cut short, but each says where it ends."""
     size, at = path.stat().st_size, 0
     with path.open("rb") as file:
-        while at < size:
-            file.seek(at)
-            lead_in = file.read(28)
-            if len(lead_in) < 28 or not lead_in.startswith(b"TDSm"):
+        while len(lead_in := file.read(28)) == 28 and lead_in.startswith(b"TDSm"):
+            end = at + 28 + int.from_bytes(lead_in[12:20], "big" if lead_in[4] & 0x40 else "little")
+            if end > size:
                 break
-            at += 28 + int.from_bytes(lead_in[12:20], "big" if lead_in[4] & 0x40 else "little")
-    if at != size:
+            at = file.seek(end)
+    if at == 0:
         raise InputError(
-            "its last TDMS segment is incomplete: it is cut short or still open, so close it in "
+            "its first TDMS segment is incomplete: it is cut short or still open, so close it in "
             "the program that writes it and copy it again"
         )
+    return at
 
 
 def _is_waveform(properties: dict[str, Any]) -> bool:
@@ -79,17 +90,11 @@ def _waveform(name: str, channel: Any, options: ReadOptions) -> Channel:
     axis = f"{properties.get('wf_xname', '')} {properties.get('wf_xunit_string', '')}"
     if not is_time(axis):
         refuse_spectrum(axis)
-    # Shots appended to one channel look just like one long record written in pieces.
-    written = int(properties.get("wf_samples", 0))
-    doubtful = options.samples is None and 1024 <= written < len(samples)
-    return Channel(
-        1,
-        len(samples),
-        [samples].__getitem__,
-        rate_of(float(properties["wf_increment"]) * (time_unit(axis) or 1)),
-        name,
-        [_start_ns(properties)],
-        flags=(SEVERAL_WRITES,) * doubtful,
+    return replace(
+        in_pieces(samples, int(properties.get("wf_samples", 0)), cut=options.samples is not None),
+        sample_rate_hz=rate_of(float(properties["wf_increment"]) * (time_unit(axis) or 1)),
+        name=name,
+        times_ns=[_start_ns(properties)],
     )
 
 

@@ -21,6 +21,7 @@ _VALUE = re.compile(
     r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+|\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+)"
     rf"(?:[eEdD][-+−]?\d+)?|(?i:{NOT_FINITE.pattern})"
 )
+_ONLY_A_TIME = re.compile(r'"?[-+]?\d[\d.,eE+-]{0,40}"?(?: *[,;\t])+ *')
 
 
 def line_head(line: str) -> str:
@@ -45,6 +46,9 @@ def widened(layout: Layout, row: str) -> Layout:
 def find_layout(lines: list[str]) -> Layout:
     """Judged on the last lines, which are past any preamble."""
     filled = [line for line in lines if line.strip(" \t,;")]
+    # Rows with a time and no sample say nothing of the layout.
+    if len(whole := [line for line in filled if not _ONLY_A_TIME.fullmatch(line)]) > 50:
+        filled = whole
     sample = filled[-max(1, min(50, 20_000 // max(map(len, filled[-50:]), default=1))) :]
     best: tuple[int, bool, str, tuple[int, ...]] = (0, False, "", ())
     for remarks, delimiter in product((False, True), "\t;|, "):
@@ -117,7 +121,7 @@ def first_row(lines: list[str], layout: Layout) -> int:
         if len(cells) <= first or not (_is_sample(cells[first]) or _is_record(cells[first + 1 :])):
             continue
         if len(cells) >= min(width, WIDE):
-            if len(numeric) > 3:
+            if len(numeric) > 3 or (len(numeric) > 1 and numeric[0] == at - len(numeric)):
                 return numeric[0]
             damaged = at > 1 and (at - 1 in numeric or _lacks_its_time(lines[at - 2 : at], layout))
             return at - damaged

@@ -16,6 +16,7 @@ from .decoding import visible
 from .numbers import NumberReader, is_number
 
 _BLOCK_CHARACTERS = 2**18
+_MOST_CHANNELS = 16
 NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)
 
 Matrix = NDArray[np.float64]
@@ -44,7 +45,10 @@ def blocks_of(file: TextIO) -> Iterator[str]:
 
 
 def read_rows(blocks: Iterable[str], layout: Layout, first_line: int) -> Matrix:
-    """The numbers, one row a line. Blank lines, comments and a closing remark are passed over."""
+    """The numbers, one row a line. Blank lines, comments and a closing remark are passed over.
+
+    A column may start late or end early, and is NaN there. Words may stand between two segments.
+    """
     parts = [np.empty((0, len(layout.used)))]
     reader = _RowReader(layout, first_line)
     values, tail = 0, ""
@@ -57,6 +61,12 @@ def read_rows(blocks: Iterable[str], layout: Layout, first_line: int) -> Matrix:
     return np.concatenate(parts)
 
 
+def without_blank_ends(column: Matrix) -> Matrix:
+    if not len(column) or not (np.isnan(column[0]) or np.isnan(column[-1])):
+        return column
+    return column[~np.isnan(column)]
+
+
 class _RowReader:
     def __init__(self, layout: Layout, first_line: int) -> None:
         self.line = first_line
@@ -65,6 +75,10 @@ class _RowReader:
         self._slots = _slots(layout.used)
         # A line of words is a closing remark, unless more numbers follow it.
         self._interrupted: InputError | None = None
+        # Likewise an empty cell is the end of its column, unless a number comes below it.
+        self._ended: dict[int, InputError] = {}
+        self._late: set[int] | None = None
+        self._start: float | None = None
 
     def read(self, block: str) -> Matrix:
         from .scanning import scan_rows  # numba is slow to import, and tables do not need it
@@ -72,12 +86,18 @@ class _RowReader:
         content = (visible(block).replace("−", "-") + "\n").encode(errors="replace")
         text, width = np.frombuffer(content, np.uint8), len(self._layout.used)
         # A number takes two characters at the least, with what ends it.
-        rows = np.empty((len(text) // (2 * width) + 1, width))
+        count = len(text) // (2 * width) + 1
+        rows = np.empty(
+            (count if width > _MOST_CHANNELS else max(count, block.count("\n") + 1), width)
+        )
         marks = ord(self._layout.delimiter), ord(self._mark), self._layout.remarks
         at = counted = row = 0
         while at < len(text):
-            if not self._interrupted:
-                at, row = scan_rows(text, at, *marks, self._slots, rows, row)
+            if not (self._interrupted or self._ended):
+                before, (at, row) = row, scan_rows(text, at, *marks, self._slots, rows, row)
+                if row > before:
+                    self._late = set()
+                    self._start = rows[before, 0] if self._start is None else self._start
             if at < len(text):
                 self.line += content.count(b"\n", counted, at)
                 counted, at = at, content.index(b"\n", at) + 1
@@ -102,10 +122,45 @@ class _RowReader:
                 "keep one transient to a file, with nothing between its rows"
             )
             return []
-        if self._interrupted:
+        if self._interrupted and not self._starts_again(cells):
             raise self._interrupted
+        self._interrupted = None
+        values = self._with_blanks(line, cells)
+        if values is None:
+            with naming(f"line {self.line:,}"):
+                values = self._row(cells)
+        self._follow(values)
+        return values
+
+    def _starts_again(self, cells: list[str]) -> bool:
+        """Whether the row has the very time of the first."""
+        first, *others = self._layout.used
+        if not others or len(cells) <= first or not is_number(cells[first]):
+            return False
+        return self._layout.numbers.read(cells[first])[0] == self._start
+
+    def _with_blanks(self, line: str, cells: list[str]) -> list[float] | None:
+        """A row with its time and all its delimiters, but with some samples empty."""
+        used, delimiter = self._layout.used, self._layout.delimiter
+        if len(used) > _MOST_CHANNELS or delimiter == " " or line.count(delimiter) < used[-1]:
+            return None
+        own = [cells[at] if at < len(cells) else "" for at in used]
+        is_longer = len(cells) > used[-1] + 1 and not self._layout.remarks
+        if all(own) or is_longer or not (own[0] or self._layout.remarks):
+            return None
         with naming(f"line {self.line:,}"):
-            return self._row(cells)
+            return [self._value(cell) if cell else np.nan for cell in own]
+
+    def _follow(self, values: list[float]) -> None:
+        blank = {at for at, value in enumerate(values) if value != value}
+        for at in self._ended.keys() - blank:
+            raise self._ended[at]
+        self._late = blank if self._late is None else self._late & blank
+        self._start = values[0] if self._start is None else self._start
+        for at in blank - self._late - self._ended.keys():
+            self._ended[at] = InputError(
+                f"line {self.line:,}: a sample is missing between others: export it again, whole"
+            )
 
     def _row(self, cells: list[str]) -> list[float]:
         width = self._layout.used[-1] + 1

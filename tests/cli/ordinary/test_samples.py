@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.support.needs import shared_data
 from tests.support.series import NC8, TORR_PER_M3
 
 DRIFT = "--length 5.1cm --temperature 301.8K --mz 530.79 --charge 2 --gas He"
@@ -93,3 +94,28 @@ def test_an_exported_drift_spectrum_gives_its_mean(crafti):
     (row,) = crafti.rows("atd arrival-times.csv")
     assert row["mean_arrival_time_us"] == pytest.approx(20_000, abs=1)
     assert "'#Point' is not used" in crafti.err
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "records", "flags"),
+    [
+        ("unused-channel.lvm", "", 1, []),
+        ("blank-first-samples.csv", "", 1, []),
+        ("date-stamps.csv", "", 1, []),
+        ("two-segments.csv", "", 2, []),
+        ("crashed-writer.tdms", "", 2, ["file_cut_short"]),
+        ("rounded-interval.lvm", "--rate 8e5", 1, []),
+    ],
+)
+def test_a_transient_gives_its_line(crafti, name, options, records, flags):
+    rows = crafti.rows(f"fit '{shared_data('ordinary', name)}' {options}")
+    assert [row["flags"] for row in rows] == [flags] * records
+    assert [row["decay_per_s"] for row in rows] == pytest.approx([300] * records, abs=1)
+    assert [row["frequency_hz"] for row in rows] == pytest.approx([154_700] * records, abs=1)
+    assert "complete segments" in crafti.err if flags else not crafti.err
+
+
+def test_a_rounded_interval_is_flagged(crafti):
+    (row,) = crafti.rows(f"fit '{shared_data('ordinary', 'rounded-interval.lvm')}'")
+    assert row["flags"] == ["rate_rounded"]
+    assert "Give the exact --rate" in crafti.err

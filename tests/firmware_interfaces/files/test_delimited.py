@@ -64,6 +64,20 @@ SAME = {
     "rate in the preamble": "Sample rate: 1 MS/s\nvolts\n" + rows("{y:.3f}"),
     "one column of decimal commas": "dt = 1,0 µs\n" + rows("{y:.3f}").replace(".", ","),
     "keysight": "x-axis,1\nsecond,Volt\n" + rows("{t:+.6E},{y:+.3E}"),
+    "blank first samples": "x-axis,1\nsecond,Volt\n-2.0E-06,\n-1.0E-06,\n" + BODY,
+    "one blank first sample": "time_s,y\n-0.000001,\n" + BODY,
+    "blank last samples": CLEAN + "".join(f"{n / RATE:.6f},\n" for n in range(3000, 3100)),
+    "an empty channel": "TIME,CH1,CH2,CH3\n" + rows("{t:.6f},,{y:.3f},"),
+    "date stamps": "waveform\t[0]\nt0\t24/12/2026  10:00:00.000000\ndelta t\t1.000000E-6\n\n"
+    + "time\tY[0]\n"
+    + rows("24/12/2026  10:00:00.{n:06}\t{y:.3f}"),
+    "german date stamps": "Zeit;U\n" + rows("24.12.2026 10:00:00,{n:06};{y:.3f}"),
+    "iso stamps over midnight": "".join(
+        f"{np.datetime64('2026-12-24T23:59:59.999') + np.timedelta64(n, 'us')}Z,{y:.3f}\n"
+        for n, y in enumerate(VOLTS)
+    ),
+    "stamps too coarse, and a rate": "delta t,1e-6\ndate,time,y\n"
+    + rows("12/24/2026,1:00:00 PM,{y:.3f}"),
     "rigol": "X,CH1,Start,Increment,\nSequence,Volt,-1e-3,1.0e-06\n" + rows("{n},{y:.3f},"),
     "tektronix tds": "".join(
         f"{SIDE[n] if n < 3 else ',,'},{line},\n" for n, line in enumerate(BODY.splitlines())
@@ -73,14 +87,15 @@ LINES = CLEAN.splitlines(keepends=True)
 REFUSED = {
     "uneven: 2e-06 after sample 1,499": "".join(LINES[:1500] + LINES[1501:]),
     "uneven: 0 after sample 20": "".join(LINES[:21] + LINES[20:]),
-    "backwards after sample 3,000": CLEAN + BODY,
-    "line 3,002: 'time_s,signal_v' interrupts": CLEAN + CLEAN,
+    "backwards after sample 3,000": CLEAN + "".join(LINES[1:2000]),
+    "line 1,501: 'paused' interrupts": "".join([*LINES[:1500], "paused\n", *LINES[1500:]]),
+    "its line 'SegmentSize' says 4,000": "Segments,2,SegmentSize,2000\n" + CLEAN,
     "line 9: 'NaN' is not a finite": "".join([*LINES[:8], "0.000007,NaN\n", *LINES[9:]]),
     "line 2: '#N/A' is not a finite": "".join([LINES[0], "0,#N/A\n", *LINES[2:]]),
-    "line 2: has 1 cells": "".join([LINES[0], "0,\n", *LINES[2:]]),
+    "line 2: has 1 cells": "".join([LINES[0], "0\n", *LINES[2:]]),
     "line 2: 'n/a' is not a finite": "volts\nn/a\n" + rows("{y:.3f}"),
     "line 2: '' is not a finite": "".join([LINES[0], ",3.0\n", *LINES[2:]]),
-    "line 9: has 1 cells": "".join([*LINES[:8], "0.000007,\n", *LINES[9:]]),
+    "line 9: a sample is missing": "".join([*LINES[:8], "0.000007,\n", *LINES[9:]]),
     "line 3,001: has 1 cells": CLEAN[:-9],
     "line 3,001 stops inside a number": CLEAN[:-2],
     "3,000 samples, but its line 'Record Length' says 5,000": "Record Length,5000\n" + CLEAN,
@@ -113,6 +128,28 @@ def test_a_variant_gives_the_clean_files_samples_and_rate(tmp_path, name):
 def test_damage_and_ambiguity_are_refused_with_their_cause(tmp_path, cause):
     with pytest.raises(InputError, match=f"shot.csv: .*{cause}"):
         read_transients(saved(tmp_path, REFUSED[cause]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN + BODY,
+        CLEAN + CLEAN,
+        "Segments,2,SegmentSize,3000\n" + CLEAN + rows("{t:.6f},{y:.3f}", start=0.5),
+    ],
+    ids=["time starts again", "header again", "said above"],
+)
+def test_segments_are_records(tmp_path, text):
+    records = list(read_transients(saved(tmp_path, text)))
+    np.testing.assert_array_equal([each.samples for each in records], [VOLTS, VOLTS])
+    assert [each.header.sample_rate_hz for each in records] == [RATE, RATE]
+
+
+def test_an_interval_in_six_decimals_is_doubted_until_the_rate_is_given(tmp_path):
+    path = saved(tmp_path, "dt,0.000001\nvolts\n" + rows("{y:.3f}"))
+    assert read_transients(path)[0].header.flags == ("rate_rounded",)
+    header = read_transients(path, ReadOptions(8e5))[0].header
+    assert (header.sample_rate_hz, header.flags) == (8e5, ())
 
 
 @pytest.mark.parametrize("unit", [1, 1e-3, 1e-6, 1e-9])

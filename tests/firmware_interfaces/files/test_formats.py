@@ -129,7 +129,7 @@ def test_a_truncated_file_is_refused_by_name(tmp_path, name, share):
     path = written(tmp_path, name, ONE if name in SINGLE else THREE)
     cut = path / "ser" if path.is_dir() else path
     if name == "pieces.tdms":
-        share += 0.01  # half of its segments would be a whole file
+        share /= 10  # its complete segments would be read
     cut.write_bytes(cut.read_bytes()[: int(cut.stat().st_size * share)])
     with pytest.raises(InputError, match=f"{name}: .*cut short"):
         list(read_transients(path, GIVEN))
@@ -239,10 +239,26 @@ def test_raw_binary_is_read_as_described(tmp_path):
         read_transients(path, ReadOptions(dtype="float32", **described))
 
 
-def test_shots_appended_to_one_channel_are_flagged_until_they_are_cut(tmp_path):
-    path = make.write_tdms(tmp_path / "a.tdms", THREE)
+def test_shots_appended_to_one_channel_are_records_if_each_starts_loud(tmp_path):
+    assert_holds(read_transients(make.write_tdms(tmp_path / "a.tdms", THREE)), THREE)
+
+
+def test_pieces_that_may_be_one_record_are_flagged_until_they_are_cut(tmp_path):
+    slow = np.array([make.decay(4096, seed, decay_per_s=30) for seed in range(3)])
+    path = make.write_tdms(tmp_path / "a.tdms", slow)
     assert read_transients(path)[0].header.flags == ("several_writes",)
-    assert_holds(read_transients(path, ReadOptions(samples=4096)), THREE)
+    assert_holds(read_transients(path, ReadOptions(samples=4096)), slow)
+
+
+@pytest.mark.parametrize("crash", ["inside its samples", "before its length was written"])
+def test_a_crashed_writer_leaves_its_complete_segments(tmp_path, crash):
+    content = make.write_tdms(path := tmp_path / "a.tdms", THREE).read_bytes()
+    last = content.rindex(b"TDSm")
+    unknown = content[: last + 12] + b"\xff" * 8 + content[last + 20 :]
+    path.write_bytes(content[:-100] if crash == "inside its samples" else unknown)
+    records = list(read_transients(path))
+    np.testing.assert_array_equal([each.samples for each in records], THREE[:2])
+    assert {each.header.flags for each in records} == {("file_cut_short",)}
 
 
 def test_a_rounded_labview_interval_is_flagged_until_the_rate_is_given(tmp_path):

@@ -62,7 +62,8 @@ def test_igor_waves(name):
         ("nptdms/big_endian.tdms", 2, 3500, 1000),
         ("nptdms/raw_timestamps.tdms", 1, 128, 1000),
         ("lvm_read/short.lvm", 2, 10, 25_600),
-        ("lvm_read/long_single_header_multi_ch.lvm", 3, 16_384, 1 / 0.000977),
+        # Two blows of a hammer, each seen by three sensors.
+        ("lvm_read/long_single_header_multi_ch.lvm", 6, 8192, 1 / 0.000977),
     ],
 )
 def test_labview_files(name, channels, length, rate_hz):
