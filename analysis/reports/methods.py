@@ -99,14 +99,15 @@ def _decay_rates(rows: Sequence[Fields]) -> str:
 
 def _slopes(rows: Sequence[Fields], views: Sequence[Fields]) -> list[str]:
     densities = [{"n": n} for view in views for n in view.get("density_m3") or ()]
+    pressures = _span(rows, "pressures", ", from {} pressures", 9)
     sources = dict.fromkeys(
         _DENSITIES.get(row.get("density_source") or "", "").format(row.get("reference"))
         for row in rows
     )
     return [
         "The cross section is the slope of the decay rate against the gas's number density, "
-        f"over the speed{_span(rows, 'pressures', '; pressures: {}', 9)}"
-        f"{_span(densities, 'n', ', at {} × 10⁹ cm⁻³', scale=1e-15)}.",
+        f"over the speed{pressures.replace(' 1 pressures', ' one pressure')}"
+        f"{_span(densities, 'n', ' ({} × 10⁹ cm⁻³)', scale=1e-15)}.",
         *(f"{source}." for source in sources if source),
     ]
 

@@ -20,6 +20,7 @@ class Logbook:
         self._enter = enter
         self._trends = Trends()
         self._results: dict[str, dict[str, Any]] = {}
+        self._spectrum_gas: str | None = None
         self._recalled = False
         self.run = Run.starting(time.time_ns())
 
@@ -31,6 +32,8 @@ class Logbook:
         self.run, self._recalled = runs[0], True
         for record in self._journal.latest("ccs", run=self.run.id):
             self._results[series_of("ccs", record.fields)] = record.fields
+        for record in self._journal.latest("ion_results", run=self.run.id):
+            self._spectrum_gas = record.fields.get("gas")
         self._trends.resume(self._unsummarised)
 
     def open(self) -> None:
@@ -43,6 +46,8 @@ class Logbook:
     def add(self, kind: str, time_ns: int, fields: Fields, receipt: str | None) -> None:
         if kind == "ccs":
             self._results[series_of(kind, fields)] = dict(fields)
+        elif kind == "ion_results":
+            self._spectrum_gas = fields.get("gas")
         for summary in self._trends.add(kind, time_ns, fields):
             self._enter(Entry(*summary, self.run.id))
         self._enter(Entry(kind, time_ns, dict(fields), self.run.id, receipt))
@@ -50,8 +55,9 @@ class Logbook:
     def switch_to(self, new: Run, outcome: str) -> None:
         self.close_trends()
         results, self._results = list(self._results.values()), {}
-        self._record(replace(self.run, ended=new.started, outcome=outcome, results=results))
-        self.run = new
+        ended = replace(self.run, ended=new.started, outcome=outcome, results=results)
+        self._record(replace(ended, spectrum_gas=self._spectrum_gas))
+        self.run, self._spectrum_gas = new, None
         self._record(new)
 
     def annotate(

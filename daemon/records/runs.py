@@ -26,6 +26,8 @@ class Run:
     sample: str | None = None
     scan: str | None = None
     revision: int = 0
+    # Once it has ended: the gas, if it has results for every ion of the spectrum.
+    spectrum_gas: str | None = None
 
     @classmethod
     def starting(cls, time_ns: int, name: str | None = None, purpose: str = "monitor") -> "Run":

@@ -43,7 +43,11 @@ def _test(word: str, zone: tzinfo | None) -> Callable[[Run], bool]:
         if len(word) < _SHORTEST_PART:
             return lambda run: word in _words(run)
         return lambda run: word in _text(run)
-    return lambda run: word in _words(run) or any(it.get("gas") == gas for it in run.results)
+    return lambda run: word in _words(run) or gas in _gases(run)
+
+
+def _gases(run: Run) -> list[object]:
+    return [run.spectrum_gas, *(result.get("gas") for result in run.results)]
 
 
 def _day(text: str | None, today: date) -> str:

@@ -123,7 +123,9 @@ class InfluxReader:
         until_ns = parse_time(found.ended) if found.ended else MAX_TIME_NS
         limit: int | None = _LATEST_AMONG
         if kind == "fit" or kind.startswith("revis"):  # each is written once, maybe long after
-            until_ns, limit = MAX_TIME_NS, None
+            since_ns, until_ns, limit = -MAX_TIME_NS, MAX_TIME_NS, None
+        elif kind == "ion_results":  # the last come just after the run's end
+            until_ns = MAX_TIME_NS
         records = self.between(kind, since_ns, until_ns, run=run, limit=limit, newest_first=True)
         by_series = {series_of(kind, record.fields): record for record in reversed(records)}
         return list(by_series.values())

@@ -80,6 +80,8 @@ def _row(scene: Scene, run: Run) -> list[Element]:
     results = [_brief(best) for best, *_ in grouped(run.results) if best.get("ccs_a2")]
     if (more := len(results) - _MOST_RESULTS) > 0:
         results[_MOST_RESULTS:] = [hint(f"and {more} more")]
+    if run.spectrum_gas:
+        results.append(html.Div(hint("every ion found")))
     if not run.ended:  # a value that keeps changing would redraw the list under the pointer
         results = [hint("in progress")]
     return [tick, html.Div([html.Div(name), when]), results or hint("none")]
@@ -100,8 +102,9 @@ def _pager(scene: Scene, first: int, runs: Sequence[Run]) -> Element:
     ]
     place = f"{first + 1}–{min(first + PAGE, total)} of {total}. " if links else ""
     # What the daemon saw between two sweeps would pass for a replicate, once ticked.
-    sweeps = tuple(run.id for run in runs if run.results and run.purpose == "sweep")
-    ids = sweeps or tuple(run.id for run in runs if run.results)
+    measured = [run for run in runs if run.results or run.spectrum_gas]
+    sweeps = tuple(run.id for run in measured if run.purpose == "sweep")
+    ids = sweeps or tuple(run.id for run in measured)
     if 1 < len(ids) <= MOST_COMPARED:
         text = "Tick the sweeps" if sweeps else "Tick all"
         links.append(link(text, scene.address(runs=ids), "all", className="button", id="tick-all"))
