@@ -36,7 +36,7 @@ def _spell_plainly(error: UnicodeError) -> tuple[str, int]:
 
 
 def warn(message: str) -> None:
-    print(f"crafti: {message}", file=sys.stderr)
+    print("crafti:", "\n".join(map(_printable, message.split("\n"))), file=sys.stderr)
 
 
 def print_rows(rows: Iterable[Row], columns: Mapping[str, str], *, as_json: bool) -> None:
@@ -75,6 +75,9 @@ def _cell(key: str, value: Any) -> str:
         return "-"
     if isinstance(value, float):
         return as_text(value, digits_of(key))
-    text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
-    # A name from a file must not move the cursor or break the row.
+    return _printable(", ".join(map(str, value)) if isinstance(value, list) else str(value))
+
+
+def _printable(text: str) -> str:
+    """A name from a file must not move the cursor or break the row."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

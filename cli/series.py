@@ -12,6 +12,7 @@ import typer
 
 from ..analysis.flags import explain, explain_all
 from ..dsp import InputError
+from .archived import as_configured
 from .exports import CsvOption, Exports, ReportOption, check_output
 from .output import JsonOption, Row, print_rows, warn
 from .progress import progress
@@ -109,7 +110,7 @@ class SeriesJob:
 
         table = series_of(self._open(config), config, default_ion, every_ion=every_ion)
         self.exports.spare(table.files)
-        return table
+        return as_configured(table, config)
 
     def read_options(self, config: "Config") -> "ReadOptions":
         """The config says how to read the files, unless an option does."""

@@ -38,7 +38,7 @@ _DENSEST_M3 = 3e22
 
 def gas_named(text: str) -> str | None:
     with suppress(InputError):
-        return find_gas(text).name
+        return find_gas(text.rstrip(".")).name
     return None
 
 

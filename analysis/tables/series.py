@@ -130,11 +130,13 @@ def _standing(table: TextTable) -> tuple[TextTable, str | None]:
     lines = [row for row, kind in enumerate(kinds) if kind == "linewidth"]
     measure = next((name for name in given if any(given[name][row] for row in lines)), None)
     reasons = {row: "are not linewidths" for row, kind in enumerate(kinds) if kind != "linewidth"}
-    for row in lines:
-        if "withdrawn" in flags[row]:
-            reasons[row] = "were withdrawn"
-        elif measure and all(values[row] is None for values in given.values()):
-            reasons[row] = "have no settled pressure"
+    reasons |= {row: "were withdrawn" for row in lines if "withdrawn" in flags[row]}
+    bare = [row for row in lines if all(values[row] is None for values in given.values())]
+    if measure and bare:
+        table.say(
+            f"{len(bare)} of its {len(table)} rows have no settled pressure, so they count only "
+            "against a standard or the LIPS ion"
+        )
     if len(reasons) == len(table):
         raise InputError(f"{table.source}: holds no linewidths: export with --kind linewidth")
     for reason, count in Counter(reasons.values()).items():

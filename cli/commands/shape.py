@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ...dsp import InputError
+from ..archived import as_configured
 from ..exports import CsvOption, Exports, ReportOption
 from ..output import JsonOption
 from ..progress import progress
@@ -170,7 +171,8 @@ def _listed(
 
     cells = open_series(series, config, options)
     config = as_measured(config, cells)
-    listed = {row.file: row.conditions for row in series_of(cells, config).rows if row.file}
+    table = as_configured(series_of(cells, config), config)
+    listed = {row.file: row.conditions for row in table.rows if row.file}
     if not listed:
         raise InputError(f"{series}: a width has no shape: list transients in a `file` column")
     return config, list(listed.items())

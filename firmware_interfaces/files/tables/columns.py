@@ -166,7 +166,8 @@ def doubts(places: list[Place], body: Body, vocabulary: Vocabulary) -> Iterator[
             yield (
                 place,
                 (
-                    f"the column {quoted(place.header)} is not used: {problem} Give "
-                    f'--map "{place.header}={meant}" to use it, or --map "{place.header}=unused"'
+                    f"the column {quoted(place.header)} is not used: {problem} To use it, head it "
+                    f'{meant} or give --map "{place.header}={meant}". To dismiss it, give '
+                    f'--map "{place.header}=unused"'
                 ),
             )

@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 from ....dsp import InputError
 from ..errors import quoted, suggestion
@@ -100,25 +101,33 @@ def _synonyms(stem: str) -> list[str]:
     return [joined for name, word in pairs for joined in (name + word, word + name)]
 
 
+@cache
+def _spellings_of(
+    known: tuple[str, ...],
+) -> tuple[dict[str, str], dict[str, tuple[str, str, bool]]]:
+    """The column of each stem; and of each spelling its column, its unit, and if it is `plain`."""
+    stems: dict[str, str] = {}
+    spellings: dict[str, tuple[str, str, bool]] = {}
+    for name in known:
+        stem, unit, dimension = split_unit(name)
+        for synonym in _synonyms(stem):
+            if dimension and synonym not in _VAGUE:
+                stems.setdefault(synonym, name)
+            for written in dimension or [""]:
+                for spelling in (synonym + written, f"{synonym}in{written}"):
+                    if written == unit or spelling not in spellings:
+                        spellings[spelling] = name, written, synonym == stem
+            if dimension and synonym.endswith("vpp"):
+                spellings[synonym] = name, "vpp", False
+    return stems, spellings
+
+
 class Vocabulary:
     """Every accepted spelling of the known columns, and those that the user has `mapped`."""
 
     def __init__(self, known: Sequence[str], mapped: Mapping[str, str]) -> None:
         self.known = known
-        self._stems: dict[str, str] = {}
-        # The column, the unit, and whether the stem is the column's own.
-        self._spellings: dict[str, tuple[str, str, bool]] = {}
-        for name in known:
-            stem, unit, dimension = split_unit(name)
-            for synonym in _synonyms(stem):
-                if dimension and synonym not in _VAGUE:
-                    self._stems.setdefault(synonym, name)
-                for written in dimension or [""]:
-                    for spelling in (synonym + written, f"{synonym}in{written}"):
-                        if written == unit or spelling not in self._spellings:
-                            self._spellings[spelling] = name, written, synonym == stem
-                if dimension and synonym.endswith("vpp"):
-                    self._spellings[synonym] = name, "vpp", False
+        self._stems, self._spellings = _spellings_of(tuple(known))
         self.mapped = dict(self._in_order(*pair) for pair in mapped.items())
 
     def _in_order(self, header: str, meaning: str) -> tuple[str, str]:
@@ -142,13 +151,13 @@ class Vocabulary:
 
     def name_of(self, header: str, unit: str) -> str | None:
         """Enough to tell a header from other lines, which must raise nothing."""
-        column = self._spelled(header) or self._spelled(f"{header} ({unit})")
+        column = self._with_unit(header, unit)
         return self.mapped_as(header, unit) or (column.name if column else None)
 
     def find(self, header: str, unit: str = "", number: int = 0) -> Column | None:
         """The column that `header` means, with `unit` from the row beneath it."""
         if (key := self.mapped_as(header, unit, number)) is None:
-            return self._spelled(header) or self._spelled(f"{header} ({unit})")
+            return self._with_unit(header, unit)
         meaning = self.mapped[key]
         if meaning == UNUSED:
             return Column(UNUSED)
@@ -159,6 +168,9 @@ class Vocabulary:
         if not (found := found or self._spelled(meaning)):
             raise InputError(f"--map: give {quoted(meaning)} its unit, as in {self._stems[stem]}")
         return replace(found, plain=True)
+
+    def _with_unit(self, header: str, unit: str) -> Column | None:
+        return (self._spelled(header) or self._spelled(f"{header} ({unit})")) if header else None
 
     def _spelled(self, header: str) -> Column | None:
         text, power, with_unit = without_multiplier(header)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -179,6 +180,8 @@ def _columns(
             continue
         if meaning.doubt:
             say(f"the column {quoted(place.header)} has a power of ten: {meaning.doubt}")
+        if meaning.name != "file":  # macOS writes an accent as a character of its own
+            cells = [unicodedata.normalize("NFC", cell) for cell in cells]
         columns[meaning.name] = column = Cells(place.header, cells, meaning.scale, meaning.offset)
         values, errors = zip(*map(value_and_error, cells), strict=True)
         if not any(errors) or not _holds_numbers(place, body.rows):

@@ -16,12 +16,15 @@ from .rows import Row
 from .uncertainties import value_and_error
 
 _LABEL = re.compile(
-    "means?|averages?|avg|ave|(sub)?totals?|sum|median|sd|std|stdev|stddev|stdv|sem|rsd|deviation|"
-    "variance|mittelwert|durchschnitt|summe|gesamt|stabw|moyenne|somme|promedio|m[eé]dia|soma|suma|"
-    "totale|gemiddelde|średnia|среднее|итого|сумма|всего|平均[値值]?|合[計计]|总计|평균|합계"
+    "means?|averages?|avg|(sub)?totals?|sum|median|stdev|stddev|deviation|variance|mittelwert|"
+    "durchschnitt|summe|gesamt|stabw|moyenne|somme|promedio|totale|gemiddelde|średnia|среднее|"
+    "итого|сумма|всего|平均[値值]?|合[計计]|总计|평균|합계"
 )
-# These may also be a person, a method or an element.
-_WEAK_LABEL = re.compile("min|max|minimum|maximum|count|n|slope|intercept|r2|fit|error")
+# These may also be a standard, a person, a method or an element, so they need a second sign.
+_WEAK_LABEL = re.compile(
+    "sd|std(dev|err|error)?|stdv|sem?|rsd|cv|ave|m[eé]dia|soma|suma|min|max|minimum|maximum|count|n|"
+    "slope|intercept|r2|fit|error|range"
+)
 _FEWEST_SUMMED = 3
 _LAST_ROWS, _MOST_JUDGED = 4, 500
 
@@ -43,7 +46,9 @@ class Summaries:
     def find(self) -> Iterator[tuple[int, str, bool]]:
         """Each suspect's index, what it is, and whether that is sure enough to leave it out."""
         rows, judged = self._rows, 0
-        labels = [self._label(row) for row in rows]
+        labels: list[str | None] = []
+        for row in rows:
+            labels.append(self._label(row, follows_one=any(labels[-1:])))
         if all(labels):  # a table of means
             return
         kept, start = np.array([label is None for label in labels]), 0
@@ -58,7 +63,7 @@ class Summaries:
                     start = at + 1 if found[1] and at < len(rows) - _LAST_ROWS else start
                     yield at, *found
 
-    def _label(self, row: Row) -> str | None:
+    def _label(self, row: Row, *, follows_one: bool) -> str | None:
         """A label stands first, or where a number or a name should."""
         first = next(at for at, cell in enumerate(row.cells) if cell)
         for at in sorted({first, *self._counting, *self._naming}):
@@ -68,10 +73,11 @@ class Summaries:
             parts = words(re.sub(r"\(.*\)", "", cell))
             if 0 < len(parts) <= 3 and any(map(_LABEL.fullmatch, (parts[0], parts[-1]))):
                 return cell
-            short = at in self._counting or sum(
-                bool(row.cell(n)) for n in self._numeric
-            ) < 2 <= len(self._numeric)
-            if short and _WEAK_LABEL.fullmatch("".join(parts)):
+            is_short = sum(bool(row.cell(n)) for n in self._numeric) < 2 <= len(self._numeric)
+            is_last = follows_one and row in self._rows[-_LAST_ROWS:]
+            if (at in self._counting or is_short or is_last) and _WEAK_LABEL.fullmatch(
+                "".join(parts)
+            ):
                 return cell
         return None
 
@@ -80,7 +86,7 @@ class Summaries:
         cells = [row.cell(at) for at in self._counting]
         worded = any(cell and not split_number(cell) for cell in cells)
         texts = " ".join(cell[:80] for cell in row.cells if cell[:1].isalpha())
-        hinted = any(map(_LABEL.fullmatch, words(texts)))
+        hinted = any(_LABEL.fullmatch(word) or _WEAK_LABEL.fullmatch(word) for word in words(texts))
         return row.apart or worded or hinted or not all(map(row.cell, self._filled))
 
     def _by_values(self, at: int, kept: NDArray[np.bool_], start: int) -> tuple[str, bool] | None:
