@@ -21,16 +21,18 @@ from crafti.dsp.lines import LineEstimator, fit_transient
 from crafti.dsp.lines.reducing import reduction
 from crafti.dsp.lines.reducing.block_sums import sum_blocks
 
-WANTED = {records.ICR: 40, records.ELIT: 60, records.HIGH_FIELD: 60}
-BASELINE, TRACKING = "FFT + curve_fit", "crafti"
+WANTED = dict.fromkeys([records.ICR, records.ELIT, records.HIGH_FIELD], 100)
+BASELINE, TRACKING, OUTLINING = "FFT + curve_fit", "crafti", "crafti, with outline"
 SECONDS_A_METHOD, ROUNDS = 10, 9
 
 
 def methods(point):
     estimator = LineEstimator([point.target])
+    outliner = LineEstimator([point.target], outlines=True)
     found = {
         BASELINE: partial(peers.fft_lorentzian, point=point),
         TRACKING: lambda x: estimator.fit(x, point.rate_hz)[0].decay_per_s,
+        OUTLINING: lambda x: outliner.fit(x, point.rate_hz)[0].decay_per_s,
         "crafti, first record": lambda x: (
             fit_transient(x, point.rate_hz, [point.target])[0].decay_per_s
         ),
@@ -41,13 +43,13 @@ def methods(point):
     return found
 
 
-def timed(function, shots):
+def timed(function, shots, clock=time.perf_counter):
     """The median time of a call, and what the calls gave."""
     times, results = [], []
     for samples in shots:
-        start = time.perf_counter()
+        start = clock()
         results.append(function(samples))
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
         if sum(times) > SECONDS_A_METHOD:
             break
     return float(np.median(times)), results
@@ -58,12 +60,17 @@ def verdict(met):
 
 
 def against_the_baseline(point, shots):
-    """The speed-up in each of several rounds. They take turns, as a computer's pace varies."""
-    found = methods(point)
-    return [
-        timed(found[BASELINE], shots[:3])[0] / timed(found[TRACKING], shots[:100])[0]
+    """Each round's speed-up in processor time, without an outline and with one.
+
+    The methods take turns, as a computer's pace varies.
+    """
+    found, counts = methods(point), {BASELINE: 3, TRACKING: 100, OUTLINING: 100}
+    seconds = [
+        [timed(found[name], shots[:count], time.process_time)[0] for name, count in counts.items()]
         for _ in range(ROUNDS)
     ]
+    baseline, *ours = np.transpose(seconds)
+    return baseline / ours
 
 
 def race(point, shots):
@@ -79,11 +86,11 @@ def race(point, shots):
             f"{np.sqrt(np.mean(errors**2)) / point.bound:13.2f}{len(errors):9}",
             flush=True,
         )
-    speedups, wanted = against_the_baseline(point, shots), WANTED.get(point, 0)
+    (speedups, outlined), wanted = against_the_baseline(point, shots), WANTED.get(point, 0)
     met = np.median(speedups) >= wanted
     print(
         f"in {ROUNDS} turns with the baseline: median {np.median(speedups):.0f}x, "
-        f"from {min(speedups):.0f} to {max(speedups):.0f}",
+        f"from {min(speedups):.0f} to {max(speedups):.0f}; {np.median(outlined):.0f}x with outline",
         f"(at least {wanted}){verdict(met)}" if wanted else "",
     )
     return met
