@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .outline import Outline
 
 Frozen = TypeVar("Frozen")
+_new, _set = object.__new__, object.__setattr__
 
 
 class LineFlag(StrEnum):
@@ -111,8 +112,8 @@ class Line:
         return self.decay_per_s is not None and spoiled.isdisjoint(self.flags)
 
 
-def filled(kind: type[Frozen], **fields: object) -> Frozen:
+def filled(kind: type[Frozen], fields: dict[str, object]) -> Frozen:
     """A frozen dataclass from all its fields, in a third of the time of its own `__init__`."""
-    made = object.__new__(kind)
-    object.__setattr__(made, "__dict__", fields)
+    made = _new(kind)
+    _set(made, "__dict__", fields)
     return made

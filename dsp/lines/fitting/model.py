@@ -179,9 +179,10 @@ class Fit:
         return self.noise * self._colours[tone] * math.sqrt(self._errors.item(slot, -1))
 
     def mean_decay_sd(self, tones: Sequence[int], weights: Sequence[float]) -> float:
-        scales = [weight * self._colours[n] for n, weight in zip(tones, weights, strict=True)]
-        slots = [self.model.firsts[n] for n in tones]
-        return self.noise * sd_of_sum(self._errors, np.array(slots), np.array(scales))
+        scales = np.zeros(len(self.values))
+        for number, tone in enumerate(tones):
+            scales[self.model.firsts[tone]] += weights[number] * self._colours[tone]
+        return self.noise * sd_of_sum(self._errors, scales)
 
     def bend(self, tone: int) -> tuple[float, float]:
         """The b of exp(-b t²) that the tone's envelope asks for, and its significance."""

@@ -112,7 +112,7 @@ def missed_lines(norms: Reals, grid: Grid, width_hz: float, floor: float) -> lis
     return found
 
 
-@kernel
+@leaf
 def spoiled_start(band: Complexes, residual: Complexes, noise: float) -> int:
     """How many leading samples to drop, because the signal is not up yet or something rings."""
     gain, lowest, onset = 0.0, -30 * noise**2, 0

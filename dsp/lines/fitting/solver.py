@@ -18,7 +18,7 @@ from ...compiling import kernel, leaf
 REAL, IMAG, DECAY, BEND, FREQUENCY, DELAY, DRIFT, TONE = range(8)
 # The columns of `constants`.
 WEIGHT, RATIO, LAG = range(3)
-_POWER_OF_TIME = (0, 0, 1, 2, 1, 0, 2)
+_POWER_OF_TIME = np.array([0, 0, 1, 2, 1, 0, 2])
 _PATIENCE, _MOST_STEPS = 8, 25
 # A step of under 0.02 standard deviations ends the search.
 _SMALL_GAIN = 4e-4
@@ -38,7 +38,13 @@ def _fill_geometric(line: Reals, first: complex, ratio: complex) -> None:
         filled, ratio = 2 * filled, _squared(ratio)
 
 
-@kernel
+@leaf
+def _times(number: complex, factor: float) -> complex:
+    # numba would make the factor complex first, and do four multiplications.
+    return complex(number.real * factor, number.imag * factor)
+
+
+@leaf
 def _squared(number: complex) -> complex:
     # Subnormal numbers are a hundred times slower than zero.
     return number * number if abs(number.real) + abs(number.imag) > 1e-20 else 0j
@@ -66,9 +72,6 @@ def _evaluate(
     shapes: Reals,
 ) -> float:
     """Fill `shapes` with each line at unit amplitude, then the residual. Return the cost."""
-    rest_re, rest_im = shapes[-1, 0], shapes[-1, 1]
-    for m in range(len(band)):
-        rest_re[m], rest_im[m] = band[m].real, band[m].imag
     chirp, chirp_drift = np.empty((2, len(band))), 0.0
     for k in range(len(slots)):
         slot, line_re, line_im = slots[k], shapes[k, 0], shapes[k, 1]
@@ -87,7 +90,18 @@ def _evaluate(
                     re * chirp_re - im * chirp_im,
                     re * chirp_im + im * chirp_re,
                 )
-        size_re, size_im = values[slot[REAL]], values[slot[IMAG]]
+    return _subtract(band, slots, values, shapes)
+
+
+@leaf
+def _subtract(band: Complexes, slots: Indices, values: Reals, shapes: Reals) -> float:
+    """`_evaluate`, where only the amplitudes have changed."""
+    rest_re, rest_im = shapes[-1, 0], shapes[-1, 1]
+    for m in range(len(band)):
+        rest_re[m], rest_im[m] = band[m].real, band[m].imag
+    for k in range(len(slots)):
+        line_re, line_im = shapes[k, 0], shapes[k, 1]
+        size_re, size_im = values[slots[k, REAL]], values[slots[k, IMAG]]
         for m in range(len(band)):
             re, im = line_re[m], line_im[m]
             rest_re[m] -= size_re * re - size_im * im
@@ -134,16 +148,18 @@ def _geometric_moments(left: Reals, right: Reals, time: Reals, moments: Complexe
         bit *= 2
     while bit:
         d = count * step
-        sum4 += power * (sum4 + d * (4 * sum3 + d * (6 * sum2 + d * (4 * sum1 + d * sum0))))
-        sum3 += power * (sum3 + d * (3 * sum2 + d * (3 * sum1 + d * sum0)))
-        sum2 += power * (sum2 + d * (2 * sum1 + d * sum0))
-        sum1 += power * (sum1 + d * sum0)
-        sum0 += power * sum0
+        # Pascal's triangle: the sums again, with d added to every time.
+        one, two = sum1 + _times(sum0, d), sum2 + _times(sum1, d)
+        three, four = sum3 + _times(sum2, d), sum4 + _times(sum3, d)
+        four, three, two = four + _times(three, d), three + _times(two, d), two + _times(one, d)
+        four, three = four + _times(three, d), three + _times(two, d)
+        sum0, sum1, sum2 = sum0 + power * sum0, sum1 + power * one, sum2 + power * two
+        sum3, sum4 = sum3 + power * three, sum4 + power * (four + _times(three, d))
         count, power = 2 * count, _squared(power)
         if len(time) & bit:
             t, term = time[count], first * power
-            sum0, sum1, sum2 = sum0 + term, sum1 + term * t, sum2 + term * t**2
-            sum3, sum4 = sum3 + term * t**3, sum4 + term * t**4
+            sum0, sum1, sum2 = sum0 + term, sum1 + _times(term, t), sum2 + _times(term, t**2)
+            sum3, sum4 = sum3 + _times(term, t**3), sum4 + _times(term, t**4)
             count, power = count + 1, power * ratio
         bit //= 2
     moments[0], moments[1], moments[2], moments[3], moments[4] = sum0, sum1, sum2, sum3, sum4
@@ -173,12 +189,15 @@ def _normal_equations(
             else:
                 _moments(shapes[k], shapes[j], time, moments)
             for p in range(TONE):
+                if factors[k, p] == 0:
+                    continue
+                row, left = np.uint64(slots[k, p]), factors[k, p].conjugate()
                 for q in range(TONE):
-                    moment = moments[_POWER_OF_TIME[p] + _POWER_OF_TIME[q]]
-                    term = (factors[k, p].conjugate() * factors[j, q] * moment).real
-                    normal[slots[k, p], slots[j, q]] += term
+                    moment = moments[np.uint64(_POWER_OF_TIME[p] + _POWER_OF_TIME[q])]
+                    column, term = np.uint64(slots[j, q]), (left * factors[j, q] * moment).real
+                    normal[row, column] += term
                     if j < k:
-                        normal[slots[j, q], slots[k, p]] += term
+                        normal[column, row] += term
 
 
 @leaf
@@ -255,14 +274,14 @@ def _errors(normal: Reals, free: Indices, amplitudes: int, lower: Reals) -> Real
     return errors
 
 
-@kernel
-def sd_of_sum(errors: Reals, slots: Indices, weights: Reals) -> float:
+@leaf
+def sd_of_sum(errors: Reals, weights: Reals) -> float:
     """Of a weighted sum of fitted parameters, from the errors that `solve` gives."""
     variance = 0.0
     for column in range(errors.shape[1] - 2):
         total = 0.0
-        for n in range(len(slots)):
-            total += weights[n] * errors[slots[n], column]
+        for slot in range(len(weights)):
+            total += weights[slot] * errors[slot, column] if weights[slot] else 0.0
         variance += total * total
     return math.sqrt(variance)
 
@@ -293,7 +312,7 @@ def solve(
     _normal_equations(time, slots, constants, trial, shapes, normal)
     _factor(normal, linear, 1e-9, lower)
     _advance(trial, linear, lower, slots, time, values)
-    cost = _evaluate(band, time, centre, slots, constants, values, shapes)
+    cost = _subtract(band, slots, values, shapes)
     _normal_equations(time, slots, constants, values, shapes, normal)
 
     damping, stale = 0.0, False

@@ -99,18 +99,20 @@ def line_of(reading: Reading, name: str | None, *, clipped: bool, shots: int = 1
     )
     return filled(
         Line,
-        name=name,
-        frequency_hz=reading.frequency_hz / reading.ratio,
-        frequency_sd_hz=fit.frequency_sd(lead),
-        decay_per_s=decay,
-        decay_sd_per_s=decay_sd,
-        drift_hz_per_s=drift,
-        amplitude=fit.amplitude(lead),
-        snr=snr,
-        shots=shots,
-        flags=flags,
-        band=_band(reading),
-        outline=None,
+        {
+            "name": name,
+            "frequency_hz": reading.frequency_hz / reading.ratio,
+            "frequency_sd_hz": fit.frequency_sd(lead),
+            "decay_per_s": decay,
+            "decay_sd_per_s": decay_sd,
+            "drift_hz_per_s": drift,
+            "amplitude": fit.amplitude(lead),
+            "snr": snr,
+            "shots": shots,
+            "flags": flags,
+            "band": _band(reading),
+            "outline": None,
+        },
     )
 
 
@@ -149,17 +151,19 @@ def _crowded(reading: Reading) -> bool:
 
 def _band(reading: Reading) -> Band:
     fit = reading.fit
-    model, others = fit.band - fit.residual, None
+    model, others = fit.signals[0] if len(fit.decays) == 1 else fit.band - fit.residual, None
     if len(reading.own) < len(fit.decays):
         others = model - fit.signals[list(reading.own)].sum(axis=0)
     slopes = partial(freedoms, fit, reading.own) if len(fit.model.slots) > 1 else None
     return filled(
         Band,
-        centre_hz=fit.grid.centre_hz,
-        time_s=fit.grid.time_s,
-        samples=fit.band,
-        model=model,
-        noise=fit.noise,
-        others=others,
-        freedoms=slopes,
+        {
+            "centre_hz": fit.grid.centre_hz,
+            "time_s": fit.grid.time_s,
+            "samples": fit.band,
+            "model": model,
+            "noise": fit.noise,
+            "others": others,
+            "freedoms": slopes,
+        },
     )

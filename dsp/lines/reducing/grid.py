@@ -71,8 +71,8 @@ class Grid:
     def colour(self, frequency_hz: float) -> float:
         """The noise power at a frequency over that at the centre."""
         angle = 2 * math.pi * (frequency_hz - self.centre_hz) * self.step_s
-        lost = self.next_lag * (1 - math.cos(angle)) + self.second_lag * (1 - math.cos(2 * angle))
-        return 1 - 2 * lost
+        cos = math.cos(angle)
+        return 1 - 2 * self.next_lag * (1 - cos) - 4 * self.second_lag * (1 - cos * cos)
 
     def width_hz(self, decay_per_s: float) -> float:
         """How wide a line looks: by its decay, or by the end of the record."""

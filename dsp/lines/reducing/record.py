@@ -15,6 +15,8 @@ HEAD_LENGTH = 1 << 20
 SHORTEST_RECORD = 64
 # A Bruker console's filter rings for about this long after the zeros that start its records.
 _RINGING = 64
+# Fewer equal samples than this may be chance.
+_FLAT = 12
 _NATIVE = {np.dtype(code) for code in ("i1", "u1", "i2", "u2", "i4", "u4", "i8", "f4", "f8")}
 
 
@@ -92,8 +94,11 @@ class Record:
             samples = samples[count:]
 
     def first_live_sample(self) -> int:
-        flat = _leading_run(self.head)
-        return flat + _RINGING if flat >= 12 else 0
+        head = self.head
+        if len(head) < _FLAT or head.item(0) != head.item(_FLAT - 1):
+            return 0
+        flat = _leading_run(head)
+        return flat + _RINGING if flat >= _FLAT else 0
 
 
 @kernel

@@ -96,18 +96,20 @@ def _lines(spectrum: Spectrum, start: int, *, clipped: bool) -> list[Line]:
     return [
         filled(
             Line,
-            name=None,
-            frequency_hz=f,
-            frequency_sd_hz=f_sd,
-            decay_per_s=c,
-            decay_sd_per_s=c_sd,
-            drift_hz_per_s=drift,
-            amplitude=size,
-            snr=snr,
-            shots=1,
-            flags=_flags(code),
-            band=filled(_LateBand, _bands=bands, _number=number),
-            outline=None,
+            {
+                "name": None,
+                "frequency_hz": f,
+                "frequency_sd_hz": f_sd,
+                "decay_per_s": c,
+                "decay_sd_per_s": c_sd,
+                "drift_hz_per_s": drift,
+                "amplitude": size,
+                "snr": snr,
+                "shots": 1,
+                "flags": _flags(code),
+                "band": filled(_LateBand, {"_bands": bands, "_number": number}),
+                "outline": None,
+            },
         )
         for number, f, f_sd, c, c_sd, drift, size, snr, code in zip(
             *(column.tolist() for column in columns), strict=True

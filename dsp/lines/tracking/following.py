@@ -92,7 +92,7 @@ class Follower:
     def _outlined(self, line: Line, reading: Reading, record: Record | None) -> Line:
         if not self._outlines or line.decay_per_s is None:
             return line
-        return filled(Line, **vars(line) | {"outline": outline_of(reading, record, self._grids)})
+        return filled(Line, vars(line) | {"outline": outline_of(reading, record, self._grids)})
 
     def _carry_on(self, reading: Reading, record: Record, *, still_weak: bool) -> None:
         """Start the next average from this one's model, as its first shot may show nothing."""
