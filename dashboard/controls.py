@@ -13,6 +13,7 @@ from ..config.changing.edits import ion_keys
 from ..daemon.commands import Answer, close_valve, reset_interlock, send_command
 from ..daemon.records.messages import decode
 from ..dsp import CraftiError, InputError
+from . import run_controls
 from .access import Access
 from .words import sentence
 
@@ -42,11 +43,6 @@ def _start_sweep(config: Config, form: Form) -> Answer:
         time_limit_s=60 * _number(form, "minutes", "time limit", "min", _LONGEST_SWEEP_MIN),
         **({"excitations": [listed]} if (listed := _text(form, "excitations")) else {}),
     )
-
-
-def _annotate(config: Config, form: Form) -> Answer:
-    run = form.get("subject") or None
-    return send_command(config, "name_run", name=form.get("name"), note=form.get("note"), run=run)
 
 
 def _text(form: Form, key: str) -> str:
@@ -96,7 +92,7 @@ def _close_valve(config: Config, _: Form) -> Answer:
 _CONTROLS: dict[str, Callable[[Config, Form], Answer]] = {
     "close-valve": _close_valve,
     "start-sweep": _start_sweep,
-    "annotate": _annotate,
+    **run_controls.CONTROLS,
     "stop-sweep": lambda config, _: send_command(config, "stop_sweep"),
     "confirm": lambda config, _: send_command(config, "confirm"),
     "new-run": _new_run,

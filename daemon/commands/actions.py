@@ -12,8 +12,9 @@ from ...dsp import CraftiError, InputError
 from ..interlock.guard.handle import Guard
 from ..recording.recorder import Recorder
 from ..sweep.runner import SweepRunner
-from .arguments import Annotation, NewRun, NoArguments, Reload, SweepRequest, parsed
+from .arguments import NewRun, NoArguments, Reload, SweepRequest, parsed
 from .changes import LiveConfig
+from .runs import RunActions
 from .signing import Answer, Command
 from .valve import CLOSED, MANUAL
 
@@ -32,8 +33,7 @@ class Actions:
             "reset_interlock": (NoArguments, self._reset_interlock),
             "reload": (Reload, self._reload),
             "new_run": (NewRun, self._new_run),
-            "name_run": (Annotation, self._annotate),
-            "add_note": (Annotation, self._annotate),
+            **RunActions(recorder).table,
         }
 
     async def carry_out(self, command: Command) -> Answer:
@@ -115,17 +115,6 @@ class Actions:
                 edits := text.edits(self._live.config)
             ) else start()
             return Answer(True, "A new run has started.", {"run": self._recorder.run.id})
-
-    async def _annotate(self, text: Annotation) -> Answer:
-        if text.name is None and text.note is None:
-            raise InputError("give a name or a note")
-        if text.run is not None:  # an earlier run is read back, so its end must be on disk
-            try:
-                await asyncio.wait_for(self._recorder.flush(), 5)
-            except TimeoutError:
-                raise CraftiError("not saved: the journal is not being written") from None
-        run = self._recorder.annotate_run(name=text.name, note=text.note, run_id=text.run)
-        return Answer(True, "Saved.", {"run": run.id})
 
     def _require_valve(self) -> tuple[Guard, SweepRunner]:
         if self._valve is None:

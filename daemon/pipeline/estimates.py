@@ -1,8 +1,6 @@
 """The running results of the current run: cross sections, ratios and LIPS pressures."""
 
 import asyncio
-import hashlib
-import json
 import logging
 import threading
 import time
@@ -16,20 +14,19 @@ from ...analysis.series import Analysis, Calibrations, Conditions, Observation
 from ...analysis.series.shots import observations
 from ...analysis.series.tracks import Key
 from ...config import Config
-from ...config.experiment import Experiment
 from ...dsp import CraftiError
 from ...dsp.lines import Line
+from ..journal.shots import earlier_results, standing_rows
 from ..recording.recorder import Recorder
 from ..records.messages import Fields
+from ..results.setup import Setup
 from .throttle import Throttle
-from .withdrawals import earlier_results, standing_rows
 
 log = logging.getLogger(__name__)
 
 _REFIT_EVERY_S = 0.05
 _SERIES_EVERY_S = 0.5
 _WORTH_WAITING_S = 2.0
-_CORRECTION_KEYS = {"name", "unit", "sensitivity", "base_pressure", "cell_factor"}
 
 
 class Estimates:
@@ -38,7 +35,8 @@ class Estimates:
     def __init__(self, config: Config, calibrations: Calibrations, recorder: Recorder) -> None:
         self._recorder = recorder
         # Results up to `since_seq` belong to another setup, and their intercepts are not used.
-        self._setup = {**_setup(config), "since_seq": recorder.writer.position.last_seq}
+        setup = Setup.of(config, calibrations).fields()
+        self._setup = {**setup, "since_seq": recorder.writer.position.last_seq}
         self._new_analysis = partial(Analysis, config, calibrations)
         self._analysis = self._new_analysis()
         self._changed: dict[Key, None] = {}
@@ -64,9 +62,9 @@ class Estimates:
         if same is False:
             log.info("the experiment in the config has changed, so a new run starts")
             recorder.start_run(outcome="reconfigured")
-        if not same:
-            self._record_setup()
-        else:
+        # Also when the run goes on: its uncertainties or its scale may have changed.
+        self._record_setup()
+        if same:
             self._catching_up = tasks.create_task(self._catch_up())
             await asyncio.wait([self._catching_up], timeout=_WORTH_WAITING_S)
         if self._catching_up:
@@ -77,7 +75,7 @@ class Estimates:
 
     async def reconfigure(self, config: Config, calibrations: Calibrations) -> bool:
         """Whether the physics differs. Then the run's fit is closed, and a new run must start."""
-        setup, since_seq = _setup(config), self._setup["since_seq"]
+        setup, since_seq = Setup.of(config, calibrations).fields(), self._setup["since_seq"]
         differs = bool(setup["fingerprint"] != self._setup["fingerprint"])
         self._new_analysis = partial(Analysis, config, calibrations)
         if differs:
@@ -187,16 +185,3 @@ class Estimates:
             return False
         self._setup["since_seq"] = setups[-1].fields["since_seq"]
         return True
-
-
-def _setup(config: Config) -> dict[str, Any]:
-    """All that a cross section depends on, in SI. Shots under two setups never share a fit."""
-    settings = config.model_dump(
-        mode="json",
-        include=set(Experiment.model_fields) - {"scale", "uncertainty", "averaging"},
-        exclude_defaults=True,
-    )
-    if gauge := config.paired_gauge:
-        settings["gauge"] = gauge.model_dump(include=_CORRECTION_KEYS, exclude_defaults=True)
-    text = json.dumps(settings, sort_keys=True)
-    return {"fingerprint": hashlib.sha256(text.encode()).hexdigest()[:16], "settings": settings}

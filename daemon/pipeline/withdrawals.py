@@ -6,14 +6,13 @@ It holds the `transient` keys of their `linewidth` records, and applies to those
 import asyncio
 import hashlib
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 from ..journal import JournalReader
+from ..journal.shots import WITHDRAWN, earlier_results, standing_rows
 from ..recording.recorder import Recorder
 from ..records.messages import Fields, Record, series_of, storable
-
-WITHDRAWN = "withdrawn"
 
 _RESULTS = ("ccs", "ratio")
 _ENVELOPE = ("schema", "journal", "seq", "time", "run")
@@ -31,19 +30,6 @@ class Refittable(Protocol):
 
 def transient_key(identity: str) -> str:
     return hashlib.sha256(storable(identity).encode()).hexdigest()[:16]
-
-
-def standing_rows(
-    journal: JournalReader, run: str, without: Collection[str] = ()
-) -> Iterator[Record]:
-    """A run's `linewidth` records that count. A later run may have withdrawn some."""
-    withdrawn_at: dict[str | None, int] = {}
-    for withdrawal in sorted(journal.between(WITHDRAWN), key=lambda record: record.seq):
-        withdrawn_at |= dict.fromkeys(withdrawal.fields["transients"], withdrawal.seq)
-    for row in journal.records("linewidth", run=run):
-        key = row.fields.get("transient")
-        if key not in without and row.seq > withdrawn_at.get(key, 0):
-            yield row
 
 
 class Withdrawals:
@@ -86,21 +72,6 @@ class Withdrawals:
 
 def _results_of(journal: JournalReader, run: str, kinds: tuple[str, ...]) -> list[Record]:
     return [record for kind in kinds for record in journal.latest(kind, run=run)]
-
-
-def earlier_results(journal: JournalReader, run: str) -> Iterator[Fields]:
-    """For their intercepts. The run's own may rest on a withdrawn shot."""
-    setups = journal.latest("setup")
-    since = setups[-1].fields["since_seq"] if setups else journal.last_seq()
-    found: list[Record] = []
-    for other in journal.runs():
-        records = (
-            _results_of(journal, other.id, ("ccs", "pressure", "fit")) if other.id != run else []
-        )
-        if records and max(record.seq for record in records) <= since:
-            break
-        found += records
-    yield from (one.fields for one in sorted(found, key=lambda one: one.seq) if one.seq > since)
 
 
 def _emptied(result: Fields) -> dict[str, Any]:
