@@ -12,6 +12,7 @@ not_decaying | Not decaying | The line does not decay in the record: it is picku
 not_exponential | Not exponential | The decay is not one exponential. `crafti shape` says what it is.
 drifting | Frequency drifts | The frequency moves during the record: from space charge, or a second ion within the line. Load fewer ions.
 crowded | Crowded line | Another line lies close enough to affect this one. Isolate the ion.
+misplaced | m/z is off | The line is over 0.3% in frequency from where this ion belongs, so it may be another ion. Check the formula or m/z, the charge and the mass calibration.
 above_nyquist | Sampled too slowly | The ion's frequency is above half the sample rate. Sample faster.
 short_record | Short record | The record ends before the decay does, which widens the Lorentzian.
 harmonic | Harmonic | The line lies at a multiple of a stronger one's frequency, so it is probably no ion of its own.

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from ...dsp import InputError
 from ...dsp.lines import Line, LineEstimator, Target
+from ...dsp.lines.results import LineFlag
 from ...firmware_interfaces.files import ReadOptions, read_transients
 from ...firmware_interfaces.transients import Chunk, Transient, TransientHeader
 
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     from ...config.experiment import Experiment
 
 Method = Literal["time_domain", "lorentzian"]
+
+# Of the frequency: more than a trap's own shifts, and about one proton at m/z 330 in an ICR.
+_MISPLACED = 0.003
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,8 @@ class Measurer:
             raise InputError(f"{header.source}: record {header.record}: {error}") from None
         if lines is None:
             return None
+        if self._experiment and not self._targets:
+            lines = [_with_place_judged(line, self._experiment, header) for line in lines]
         mz_of = self._experiment.mz_of if self._experiment else None
         return [Measurement(header, line, linewidth_row(line, header, mz_of)) for line in lines]
 
@@ -139,6 +145,19 @@ class Measurer:
         elif previous.excitation != header.excitation:
             self._estimator.forget_shots()
         return self._estimator
+
+
+def _with_place_judged(line: Line, experiment: "Experiment", header: TransientHeader) -> Line:
+    if line.name is None or not line.frequency_hz:
+        return line
+    # Outside an ICR, a stated frequency is all that places the ion, and is only where to look.
+    if experiment.ion_table(line.name).frequency and experiment.analyzer.kind != "icr":
+        return line
+    by_mz = (header.frequency_of or experiment.frequency_of)(experiment.ions[line.name].mz)
+    places = filter(None, (by_mz, experiment.ion_frequency(line.name, header.frequency_of)))
+    if any(abs(line.frequency_hz / place - 1) <= _MISPLACED for place in places):
+        return line
+    return replace(line, flags=(*line.flags, LineFlag.MISPLACED))
 
 
 def _continues(previous: TransientHeader, header: TransientHeader) -> bool:

@@ -27,6 +27,7 @@ class LineFlag(StrEnum):
     CROWDED = "crowded"
     ABOVE_NYQUIST = "above_nyquist"
     SHORT_RECORD = "short_record"
+    MISPLACED = "misplaced"
     HARMONIC = "harmonic"
     SIDEBAND = "sideband"
     SEARCH_CUT_SHORT = "search_cut_short"

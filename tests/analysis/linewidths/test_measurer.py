@@ -3,9 +3,12 @@ from dataclasses import replace
 import pytest
 
 from crafti.analysis.linewidths.measurer import Measurer, measure_file
+from crafti.analysis.series import Analysis, Conditions
+from crafti.config.experiment import Experiment
 from crafti.dsp import InputError
 from crafti.dsp.lines import Target
 from crafti.firmware_interfaces.files import read_transients
+from crafti.firmware_interfaces.simulator import virtual_icr
 from crafti.firmware_interfaces.transients import Chunk, Transient, TransientHeader
 from tests.support.transient_files import FREQUENCY, RATE, decay, decays, write_bruker
 
@@ -46,3 +49,15 @@ def test_shots_of_different_excitation_are_not_averaged_together():
 def test_the_estimators_refusal_names_the_record():
     with pytest.raises(InputError, match="stream: record 4: a transient needs at least"):
         Measurer().measure(Transient(replace(HEADER, length=5, record=4), decay(5)))
+
+
+@pytest.mark.parametrize(("off", "flags"), [(0.0094, ["misplaced"]), (0.001, [])])
+def test_a_line_that_is_far_from_its_ion_is_flagged_in_the_cross_section(off, flags):
+    instrument = virtual_icr()
+    ion = {"name": "NC8+", "mz": 466.5346 * (1 + off), "excitation": {"radius": "14 mm"}}
+    experiment = Experiment(
+        analyzer={"kind": "icr", "field": "4.7 T"}, gas={"species": "Ar"}, ion=[ion]
+    )
+    (measured,) = Measurer(experiment).measure(instrument.shot())
+    ((_, result),) = Analysis(experiment).add([measured.line], Conditions(1e15))
+    assert [flag for flag in result["flags"] if flag == "misplaced"] == flags
