@@ -21,6 +21,8 @@ search_cut_short | Search cut short | The search reached its limit, so lines are
 file_cut_short | File cut short | The file ends inside a segment, as when its writer crashed. Only its complete segments were read.
 clock_offset | Clocks differ | The clock that dated the file is off, so its pressure is in doubt. Set the clocks alike, or give [digitizer] a clock_offset.
 arrived_late | Arrived late | The file came long after its own time, and the pressure had changed since. Check the clock that dated it.
+shots_missing | Shots missing | The journal had lost some of this run's records when it was worked out again, so the original may rest on more shots.
+provisional | Provisional | A run behind this value has not ended, so the value may still change.
 withdrawn | Withdrawn | The shot was taken back, as incomplete or wrongly dated, and counts in no result.
 rate_rounded | Sample rate rounded | The file's times have too few digits to fix the sample rate well. Give the exact --rate.
 time_unit_assumed | Time unit assumed | The file does not say the unit of its times. Check the frequency.

@@ -30,8 +30,10 @@ from ..dsp.physics.analyzers import (
 )
 from .methods import AnalysisTable, AveragingConfig, LipsTable, Rate, ScaleTable, UncertaintyTable
 from .notation import parse_charge, parse_formula
+from .prediction import Candidates, PredictionTable
 from .quantities import (
     Area,
+    ConfigPath,
     Duration,
     Frequency,
     Length,
@@ -134,6 +136,10 @@ class IonTable(Table):
     # A known cross section, which makes the ion an internal standard.
     reference_ccs: Area | None = None
     reference_ccs_sd: Area | None = None
+    # Or the structure file whose predicted cross section does.
+    reference_structure: ConfigPath | None = None
+    # Structure files to hold against the measurement.
+    candidates: Candidates = ()
     # The decay rate without gas, for use at one pressure until a series has measured it.
     intercept: Rate | None = None
 
@@ -155,9 +161,17 @@ class IonTable(Table):
             raise InputError(
                 f"{self.name}: the formula gives m/z {ion.mz:.4f}, not {self.mz}: keep one of them"
             )
+        if self.reference_ccs and self.reference_structure:
+            raise InputError(
+                f"{self.name}: keep `reference_ccs` or `reference_structure`, not both"
+            )
         if self.reference_ccs_sd and not self.reference_ccs:
             raise InputError(f"{self.name}: `reference_ccs_sd` needs a `reference_ccs`")
         return self
+
+    @property
+    def is_standard(self) -> bool:
+        return bool(self.reference_ccs or self.reference_structure)
 
     def build(self) -> Ion:
         if self.formula is not None:
@@ -179,6 +193,7 @@ class Experiment(Table):
     spectrum: SpectrumTable | None = None
     lips: LipsTable | None = None
     scale: ScaleTable | None = None
+    prediction: PredictionTable = PredictionTable()
     uncertainty: UncertaintyTable = UncertaintyTable()
     analysis: AnalysisTable = AnalysisTable()
     averaging: AveragingConfig = AveragingConfig()

@@ -50,7 +50,7 @@ def _gas(config: Config) -> Remark:
 
 def _basis(config: Config) -> Remark:
     lips_ion = config.lips and config.lips.ion
-    standards = [ion.name for ion in config.ion if ion.reference_ccs and ion.name != lips_ion]
+    standards = [ion.name for ion in config.ion if ion.is_standard and ion.name != lips_ion]
     standards += config.spectrum.standards if config.spectrum else ()
     ways = [f"the standard {name}" for name in standards if len(config.ion) > 1 or config.spectrum]
     cure = "add a [[gauge]], [lips], or a second ion with a reference_ccs"

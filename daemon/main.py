@@ -78,7 +78,8 @@ async def running(
         async with safety, _recorder(config) as recorder:
             digitizer = build_digitizer(config.digitizer, recorder.journal.has_receipt)
             vacuum = Vacuum(safety.gauges, safety.conditions_at)
-            pipeline = Pipeline(config, digitizer, load_calibrations(config), vacuum, recorder)
+            calibrations = await asyncio.to_thread(load_calibrations, config)
+            pipeline = Pipeline(config, digitizer, calibrations, vacuum, recorder)
             monitor = Monitor(config, recorder)
             live = LiveConfig(config, path, claim.guard, partial(_take_up, pipeline, monitor))
             recorder.on_record(safety.observe)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AwareDatetime, Field, model_validator
 
-from ...config.experiment import Experiment
+from ...config.experiment import Experiment, IonTable
 from ...config.quantities import Table
 from ...config.toml_file import load_table
 from ...dsp import InputError
@@ -21,7 +21,7 @@ from ...dsp.physics.analyzers import SpeedConvention
 from ...dsp.physics.constants import ANGSTROM2
 from ...firmware_interfaces.files import atomic_write
 from ..version import code_version
-from .values import Calibrations, LipsCalibration, Reference, ScaleCalibration
+from .values import Calibrations, LipsCalibration, PredictedStandard, Reference, ScaleCalibration
 
 FORMAT = 1
 
@@ -110,7 +110,10 @@ _File = TypeVar("_File", LipsFile, ScaleFile)
 
 
 def load_calibrations(experiment: Experiment) -> Calibrations:
-    """The files that [lips] and [scale] name. One made under other conventions is refused."""
+    """The files that [lips] and [scale] name. One made under other conventions is refused.
+
+    With them come the ions' `reference_structure`, whose prediction may take a while.
+    """
     paths = experiment.lips.calibration if experiment.lips else ()
     lips = [read_lips(path, experiment) for path in paths]
     if len({calibration.curve.setting for calibration in lips}) > 1:
@@ -118,7 +121,24 @@ def load_calibrations(experiment: Experiment) -> Calibrations:
             f"{paths[0]} and {paths[1]} calibrate a gauge and a valve: give two of one kind"
         )
     scale = read_scale(experiment.scale.calibration, experiment) if experiment.scale else None
-    return Calibrations(tuple(lips), scale)
+    predicted = (_predicted(ion, experiment) for ion in experiment.ion if ion.reference_structure)
+    return Calibrations(tuple(lips), scale, tuple(predicted))
+
+
+def _predicted(ion: IonTable, experiment: Experiment) -> PredictedStandard:
+    from ..structures.configured import Predictor, mismatch
+    from ..structures.verdicts import errors_of
+
+    assert ion.reference_structure
+    predictor = Predictor(experiment.prediction, getattr(experiment, "data_dir", None))
+    gas = experiment.gas
+    found = predictor.predict(ion.reference_structure, ion, gas.species, gas.temperature)
+    if problem := mismatch(found, ion):
+        raise InputError(f"{problem}: correct its `reference_structure`")
+    _, sd_a2 = errors_of(found, experiment.prediction.model_sd)
+    return PredictedStandard(
+        str(ion.reference_structure), found.ccs_a2 * ANGSTROM2, sd_a2 * ANGSTROM2
+    )
 
 
 def read_lips(path: Path, experiment: Experiment) -> LipsCalibration:

@@ -42,6 +42,16 @@ class ScaleCalibration:
 
 
 @dataclass(frozen=True)
+class PredictedStandard:
+    """The cross section of a `structure` file. `sd_m2` includes the model's own error."""
+
+    structure: str
+    ccs_m2: float
+    sd_m2: float
+
+
+@dataclass(frozen=True)
 class Calibrations:
     lips: tuple[LipsCalibration, ...] = ()
     scale: ScaleCalibration | None = None
+    predicted: tuple[PredictedStandard, ...] = ()

@@ -1,12 +1,12 @@
 """Reference cross sections, and the systematic errors assumed where the config states none."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ...config.experiment import Experiment, IonTable
 from ...dsp.physics.constants import ANGSTROM2
 from ...dsp.physics.references import ARGON_PHELPS_1991, CrossSectionCurve, argon_phelps_1994
-from ..calibrations.values import Reference
+from ..calibrations.values import PredictedStandard, Reference
 
 _SPEED = {"icr": 0.05, "elit": 0.02, "orbitrap": 0.0}
 # An ICR's excitation chain is not quite flat. Frequencies give the other ratios exactly.
@@ -26,11 +26,29 @@ def speed_ratio_error(experiment: Experiment) -> float:
     return _SPEED_RATIO[experiment.analyzer.kind] if stated is None else stated
 
 
+def with_predicted_standards(
+    experiment: Experiment, predicted: Sequence[PredictedStandard]
+) -> Experiment:
+    """Each ion with a `reference_structure` gets the cross section that was predicted for it."""
+    known = {
+        one.structure: {"reference_ccs": one.ccs_m2, "reference_ccs_sd": one.sd_m2}
+        for one in predicted
+    }
+    ions = (
+        ion.model_copy(update=known.get(str(ion.reference_structure))) for ion in experiment.ion
+    )
+    return experiment.with_ions(ions) if known else experiment
+
+
 def stated_reference(experiment: Experiment, table: IonTable) -> Reference | None:
     if table.reference_ccs is None:
         return None
     own = table.reference_ccs_sd and table.reference_ccs_sd / table.reference_ccs
     name = f"{table.name} = {table.reference_ccs / ANGSTROM2:.6g} Å2"
+    if table.reference_structure:
+        name += (
+            f", predicted by {experiment.prediction.method} from {table.reference_structure.name}"
+        )
     return Reference(name, table.reference_ccs, own or _reference_error(experiment, _REFERENCE))
 
 

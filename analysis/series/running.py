@@ -7,6 +7,7 @@ from typing import Any
 from ...config.experiment import Experiment
 from ...dsp.lines.results import Line
 from ..calibrations.values import Calibrations
+from .assumptions import with_predicted_standards
 from .density import Densities, raw_readings
 from .intercepts import Intercepts
 from .pairs import Pair, standard_fields
@@ -33,8 +34,9 @@ class Analysis:
         reference: str | None = None,
         max_tracks: int | None = 128,
     ) -> None:
-        self._experiment, self._max_tracks = experiment, max_tracks or math.inf
         self._files = calibrations or Calibrations()
+        experiment = with_predicted_standards(experiment, self._files.predicted)
+        self._experiment, self._max_tracks = experiment, max_tracks or math.inf
         self._densities = Densities(experiment, self._files)
         self._intercepts = Intercepts(experiment)
         self._probe_ion = experiment.lips.ion if experiment.lips else None

@@ -92,7 +92,7 @@ def _needs_standards(table: "SeriesTable", config: "Config") -> bool:
     in_orbitrap = config.analyzer.kind == "orbitrap"
     if not in_orbitrap and table.gas_column is not None:
         return False
-    if any(ion.reference_ccs and ion.name != probe for ion in config.ion):
+    if any(ion.is_standard and ion.name != probe for ion in config.ion):
         return True
     if in_orbitrap:
         raise InputError("an Orbitrap needs a reference ion: give one [[ion]] a `reference_ccs`")
@@ -119,6 +119,6 @@ def _warn_of_missing(
     asked = {row.ion for row in table.rows}
     for ion in config.ion:
         is_probe = config.lips is not None and config.lips.ion == ion.name
-        is_reference = is_probe or (by_standards and ion.reference_ccs is not None)
+        is_reference = is_probe or (by_standards and ion.is_standard)
         if asked & {ion.name, None} and ion.name not in answered and not is_reference:
             warn(f"{ion.name} has no result: none of its shots could be used")

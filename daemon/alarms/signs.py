@@ -49,7 +49,7 @@ def is_watched(alarm: str, config: Config) -> bool:
 
 def _reference_ions(config: Config) -> list[str]:
     chosen = config.alarms.reference_drift.ion
-    return [chosen] if chosen else [ion.name for ion in config.ion if ion.reference_ccs]
+    return [chosen] if chosen else [ion.name for ion in config.ion if ion.is_standard]
 
 
 def nearby_in_words(row: Fields) -> str:

@@ -26,7 +26,8 @@ def checks(config: Config) -> dict[str, Awaitable[Verdict]]:
     wanted: dict[str, Awaitable[Verdict]] = {
         remark.part: _as_verdict(remark) for remark in review(config)
     }
-    if config.scale or (config.lips and config.lips.calibration):
+    predicts = any(ion.reference_structure for ion in config.ion)
+    if config.scale or predicts or (config.lips and config.lips.calibration):
         wanted["calibrations"] = _check_calibrations(config)
     if config.dashboard.password_file or config.alarms.webhook_file or config.alarms.webhook_env:
         wanted["secrets"] = _check_secrets(config)
@@ -66,8 +67,9 @@ async def _as_verdict(remark: Remark) -> Verdict:
 
 
 async def _check_calibrations(config: Config) -> Verdict:
-    loaded = load_calibrations(config)
+    loaded = await asyncio.to_thread(load_calibrations, config)
     names = [each.name for each in (*loaded.lips, loaded.scale) if each]
+    names += [each.structure for each in loaded.predicted]
     return Result.OK, ", ".join(names)
 
 
