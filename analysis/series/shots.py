@@ -129,7 +129,8 @@ def recorded_shots(records: Iterable[Mapping[str, Any]]) -> Iterator[list[Observ
             shot, seen = [], set()
         transient = own
         seen.add(fields.get("ion"))
-        shot += observations([_line_of(fields)], Conditions.from_fields(fields))
+        if "excitation_changing" not in fields.get("flags", ()):  # its speed is unknown
+            shot += observations([_line_of(fields)], Conditions.from_fields(fields))
     yield shot
 
 
