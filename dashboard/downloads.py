@@ -45,7 +45,8 @@ def install(server: Flask, config: Config, feed: Feed, history: History) -> None
         try:
             if form == "report":
                 detail = history.detail(instrument, run_id)
-                page = run_report(detail, feed.snapshot(instrument))
+                among = history.selection(instrument, [], chosen=True)
+                page = run_report(detail, feed.snapshot(instrument), among)
                 return _attachment(page, instrument, [detail.run], "html")
             run, table = history.table(instrument, run_id)
         except CraftiError as error:

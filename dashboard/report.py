@@ -10,7 +10,8 @@ from .history import RunDetail
 from .instrument import Snapshot
 
 
-def run_report(detail: RunDetail, instrument: Snapshot) -> str:
+def run_report(detail: RunDetail, instrument: Snapshot, among: Selection | None = None) -> str:
+    """`among` knows the candidate structures."""
     run, current = detail.run, instrument.run
     found = detail.newest or RunResults(
         run, Revision(), None, detail.results, detail.ratios, detail.fits
@@ -19,7 +20,8 @@ def run_report(detail: RunDetail, instrument: Snapshot) -> str:
     if current and current.id == run.id and not run.ended:
         live = [reading.fields for reading in instrument.latest("ccs").values()]
         found = replace(found, results=live or found.results, fits=instrument.fits or found.fits)
-    return render_report(Selection(None, [found], chosen=True).report(facts))
+    selection = among.with_only(found) if among else Selection(None, [found], chosen=True)
+    return render_report(selection.report(facts))
 
 
 def origin_facts(instrument: Snapshot) -> dict[str, str]:

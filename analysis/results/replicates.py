@@ -72,12 +72,14 @@ def sample_of(row: Row) -> str | None:
     return row.get("sample") or row.get("name")
 
 
-def group_replicates(rows: Iterable[Row], *, chosen: bool) -> tuple[list[Group], list[str]]:
+def group_replicates(
+    rows: Iterable[Row], *, chosen: bool, unnamed: bool = False
+) -> tuple[list[Group], list[str]]:
     """The groups in order of their first runs, and what was left out of them.
 
-    Unless the runs were `chosen` one by one, those without a sample or a name are in no group.
+    Runs without a sample or a name count only if they were `chosen` one by one, or with `unnamed`.
     """
-    named = [row for row in _with_common_names(rows) if chosen or sample_of(row)]
+    named = [row for row in _with_common_names(rows) if chosen or unnamed or sample_of(row)]
     counted, notes = best_founded(
         named, lambda row: (sample_of(row), row.get("ion"), row.get("gas")), chosen=chosen
     )

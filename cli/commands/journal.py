@@ -10,6 +10,7 @@ from ...dsp import CraftiError, InputError
 from ..output import JsonOption, print_rows
 
 if TYPE_CHECKING:
+    from ...config import Config
     from ...daemon.journal import JournalReader
 
 PlaceArgument = Annotated[
@@ -87,8 +88,15 @@ def repair(config: PlaceArgument, as_json: JsonOption = False) -> None:
 
 def journal_at(place: Path) -> "JournalReader":
     """The journal of a config or a data folder, or one in a file. It logs no damage."""
-    from ...config import load_config
     from ...daemon.journal import JournalReader
+
+    config = config_at(place)
+    return JournalReader(config.data_dir if config else place, quiet=True)
+
+
+def config_at(place: Path) -> "Config | None":
+    """None for a data folder or a journal."""
+    from ...config import load_config
 
     is_journal = place.suffix == ".sqlite"
     if place.is_file():
@@ -96,8 +104,7 @@ def journal_at(place: Path) -> "JournalReader":
             is_journal |= file.read(15) == b"SQLite format 3"
     elif is_journal and not place.is_dir():
         raise InputError(f"{place}: there is no such file")
-    found = place if is_journal or place.is_dir() else load_config(place).data_dir
-    return JournalReader(found, quiet=True)
+    return None if is_journal or place.is_dir() else load_config(place)
 
 
 def require_free(output: Path, journal: Path, force: bool) -> None:

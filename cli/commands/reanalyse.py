@@ -10,7 +10,7 @@ from ...dsp import InputError
 from ..exports import CsvOption, Exports, ReportOption
 from ..output import JsonOption, warn
 from ..series import warn_of_flags, warn_of_rejected
-from .journal import PlaceArgument, journal_at
+from .journal import PlaceArgument, config_at, journal_at
 from .results import print_results
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def reanalyse(
             replace(one, revision=replace(one.revision, number=number))
             for one, number in zip(found, numbers, strict=True)
         ]
-    selection = Selection(journal, found, chosen=True)
+    selection = Selection(journal, found, chosen=True, now=config_at(config))
     rows = [row | {"saved": save} for row in selection.rows]
     print_results(rows, as_json=as_json)
     for one in found:
@@ -90,15 +90,13 @@ def reanalyse(
 
 
 def _save(place: Path, journal: "JournalReader", run: "Run", request: "Request") -> "RunResults":
-    from ...config import load_config
     from ...daemon.commands.runs import save_revision
     from ...daemon.journal.layout import FILE_NAME
     from ...daemon.results.revisions import read_results
 
     if journal.path.name != FILE_NAME:
         raise InputError(f"{journal.path} is a copy: --save needs the instrument's own journal")
-    is_config = place.is_file() and not place.samefile(journal.path)
-    save_revision(load_config(place) if is_config else journal.path.parent, run.id, request)
+    save_revision(config_at(place) or journal.path.parent, run.id, request)
     saved = read_results(journal, journal.run(run.id) or run)
     ended = ", which ends the run" * (not run.ended)
     warn(f"run {run.short_id}: saved as revision {saved.revision.number}{ended}")

@@ -13,7 +13,7 @@ from ..output import JsonOption, Row, print_rows, warn
 from ..runs import FindOption, RunsOption, require_intact, runs_asked_for
 from ..series import filled, warn_of_flags
 from ..studies import quantity, with_unit
-from .journal import ForceOption, PlaceArgument, journal_at, require_free
+from .journal import ForceOption, PlaceArgument, config_at, journal_at, require_free
 
 if TYPE_CHECKING:
     from ...daemon.results.selection import Selection
@@ -30,6 +30,8 @@ _RESULT_COLUMNS |= {"revised": "Revision", "flags": "Flags"}
 _GROUP_COLUMNS = {"sample": "Sample", "ion": "Ion", "n": "n", "ccs_a2": "Mean (Å²)"}
 _GROUP_COLUMNS |= {"replicate_sd_a2": "s.d.", "ccs_systematic_a2": "± syst."}
 _GROUP_COLUMNS |= {**_CONDITIONS, "flags": "Flags"}
+_CANDIDATE_COLUMNS = {"ion": "Ion", "sample": "Sample", "source": "Candidate", "gas": "Gas"}
+_CANDIDATE_COLUMNS |= {"ccs_a2": "Predicted (Å²)", "measured_a2": "Measured", "verdict": "Verdict"}
 _MANY_COMPARISONS = 5
 
 
@@ -38,6 +40,7 @@ class Figure(StrEnum):
     ENERGY = "energy"
     GROUPS = "groups"
     MZ = "mz"
+    CANDIDATES = "candidates"
 
 
 def register(app: typer.Typer) -> None:
@@ -54,6 +57,9 @@ def results(
     compare: Annotated[
         list[str] | None, typer.Option(metavar="SAMPLE", help="Give it twice: do the two differ?")
     ] = None,
+    candidates: Annotated[
+        bool, typer.Option("--candidates", help="The verdict on each candidate structure instead.")
+    ] = False,
     revision: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="An earlier revision. 0 is the original.")
     ] = None,
@@ -85,6 +91,8 @@ def results(
     samples, figures = compare or [], figure or []
     if len(samples) not in (0, 2):
         raise InputError('give --compare twice, as in --compare "isomer A" --compare "isomer B"')
+    if candidates and (groups or samples):
+        raise InputError("--candidates is a table of its own: leave out --groups and --compare")
     width_mm = _figure_width(figures, plot, width)
     journal, exports = journal_at(config), Exports(report, inputs=[config])
     _require_free([output, *figures], report, config, journal.path, force)
@@ -92,16 +100,22 @@ def results(
     if {one.sample or one.name for one in runs}.issuperset(samples) and samples:
         runs = [one for one in runs if (one.sample or one.name) in samples]
     found = [read_results(journal, one, revision) for one in runs]
-    selection = Selection(journal, found, chosen=bool(run))
+    now, data_dir = config_at(config), journal.path.parent
+    selection = Selection(journal, found, chosen=bool(run), now=now, data_dir=data_dir)
     if not selection.rows:
         require_intact(journal)
         which = "none of these runs" if run or find else "no run"
         raise InputError(f"{which} has a result: `crafti export` gives what was recorded")
 
-    kind = plot or ("groups" if groups or samples else None)
+    kind = plot or ("groups" if groups or samples else "candidates" * candidates)
     drawn = selection.plot(kind or selection.usual_plot()) if figures else None
-    sheet, rows = _show(selection, groups, samples, as_json)
+    if candidates:
+        sheet, rows = "Candidates", _show_candidates(selection, as_json)
+    else:
+        sheet, rows = _show(selection, groups, samples, as_json)
     if not as_json:
+        for weighing in selection.weighings:
+            _say(weighing.words)
         warn_of_flags({"flags": row["flags"] or ()} for row in rows)
     if output:
         write_tables(output, {sheet: rows} | selection.sheets(samples))
@@ -154,11 +168,26 @@ def _show(
     columns = filled(_GROUP_COLUMNS, rows, always=5)
     print_rows(compared if samples and as_json else rows, columns, as_json=as_json)
     for row in [] if as_json else compared:
-        print(f"\n{''.join(filter(str.isprintable, row['message']))}", flush=True)
+        _say(row["message"])
     chance = f"of {len(compared)} comparisons, about one in twenty will differ by chance alone"
     for note in [*notes, *[chance] * (len(compared) > _MANY_COMPARISONS)]:
         warn(note)
     return ("Comparison", compared) if samples else ("Replicates", rows)
+
+
+def _show_candidates(selection: "Selection", as_json: bool) -> list[dict[str, Any]]:
+    weighings = selection.weighings
+    if not (rows := [row for weighing in weighings for row in weighing.rows()]):
+        cure = 'no ion of these runs has any: give its [[ion]] candidates = ["a.xyz", "b.xyz"]'
+        raise InputError(weighings[0].words if weighings else f"--candidates: {cure}")
+    print_rows(rows, filled(_CANDIDATE_COLUMNS, rows, always=1), as_json=as_json)
+    for doubt in (doubt for weighing in weighings for doubt in weighing.doubts if as_json):
+        warn(doubt)
+    return rows
+
+
+def _say(words: str) -> None:
+    print(f"\n{''.join(filter(str.isprintable, words))}", flush=True)
 
 
 def print_results(rows: Sequence[Row], *, as_json: bool) -> None:

@@ -23,6 +23,7 @@ _SETTLED = re.compile(
     r"averaging\..*|spectrum\..*|analyzer\.(kind|calibration.*|detection_delay)"
     r"|ion\.(frequency|isolated)|gauge\.base_pressure"
 )
+_PREDICTED_FROM = re.compile(r"prediction\..*|gas\.species|ion\.(reference_structure|formula|mz)")
 # A value given for a key takes the place of these.
 _RIVALS = {
     "formula": ("mz",),
@@ -177,7 +178,7 @@ def _calibrations(
     """Those on record, but for the ones that a change names, which are read from their files."""
     if old.calibrations is None:
         return load_calibrations(experiment)
-    kept = {"lips": old.calibrations.lips, "scale": old.calibrations.scale}
+    kept: dict[str, Any] = {"lips": old.calibrations.lips, "scale": old.calibrations.scale}
     kept = {name: one for name, one in kept.items() if f"{name}.calibration" not in changed}
     for name in (name for name in kept if kept[name]):
         of_gauge = name == "lips" and old.calibrations.lips[0].curve.setting == "gauge"
@@ -186,8 +187,10 @@ def _calibrations(
                 f"the run's {name} calibration holds only for the gas, speed convention and gauge "
                 f"factor that it was made with: give another, or none, as {name}.calibration"
             )
-    files = load_calibrations(experiment.model_copy(update=dict.fromkeys(kept)))
-    return replace(files, **kept)  # type: ignore[arg-type]
+    unread = experiment.model_copy(update=dict.fromkeys(kept))
+    if not any(_PREDICTED_FROM.fullmatch(key) for key in changed):
+        kept["predicted"], unread = old.calibrations.predicted, unread.with_ions(())
+    return replace(load_calibrations(unread), **kept)
 
 
 def _conventions(setup: Setup, of_gauge: bool) -> tuple[object, ...]:

@@ -2,16 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from ...analysis.reports import Plot, Report, Section, Table, ccs_report, mz_plot
 from ...analysis.reports.overviews import series_plot
+from ...analysis.results.candidates import Weighing, weigh_candidates
 from ...analysis.results.comparison import compare_samples
 from ...analysis.results.plots import energy_plot, groups_plot, labels_of
 from ...analysis.results.replicates import Group, best_founded, group_replicates
+from ...analysis.structures.report import verdict_plot
 from ...analysis.studies.energy import study_energy
 from ...analysis.studies.findings import Findings
 from ...analysis.studies.limits import curve_of, is_point
+from ...config.experiment import Experiment
 from ...dsp import InputError
 from ..journal.shots import Records
 from ..records.messages import Fields
@@ -21,7 +25,7 @@ from .revisions import Revision, RunResults, result_row
 
 Row = dict[str, Any]
 
-PLOTS = ("series", "energy", "groups", "mz")
+PLOTS = ("series", "energy", "groups", "mz", "candidates")
 # What a reader looks for first. The other keys follow.
 _LEADING = (
     *("name", "sample", "ion", "ccs_a2", "ccs_sd_a2", "ccs_systematic_a2", "gas", "temperature_k"),
@@ -50,18 +54,32 @@ _RESULT_COLUMNS = {
 
 
 class Selection:
-    """Runs, the oldest first. `chosen` says that each was asked for, and not just found."""
+    """Runs, the oldest first. `chosen` says that each was asked for, and not just found.
+
+    Candidates may be thought of after the measurement, so those of the experiment `now` come before
+    a run's own. Their predictions are kept in `data_dir`.
+    """
 
     def __init__(
-        self, journal: Records | None, found: Sequence[RunResults], *, chosen: bool
+        self,
+        journal: Records | None,
+        found: Sequence[RunResults],
+        *,
+        chosen: bool,
+        now: Experiment | None = None,
+        data_dir: Path | None = None,
     ) -> None:
         self.found, self._journal, self._chosen = found, journal, chosen
+        self._now, self._data_dir = now, data_dir
 
     @classmethod
     def of_runs(cls, runs: Sequence[Run], *, chosen: bool) -> "Selection":
         """From the runs' own records alone, which hold neither ratios nor fits."""
         found = [RunResults(run, Revision(run.revision), None, run.results) for run in runs]
         return cls(None, found, chosen=chosen)
+
+    def with_only(self, one: RunResults) -> "Selection":
+        return Selection(None, [one], chosen=True, now=self._now, data_dir=self._data_dir)
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -103,6 +121,23 @@ class Selection:
         except InputError:
             return Findings([], [])
 
+    @cached_property
+    def weighings(self) -> list[Weighing]:
+        """Of each ion that has candidate structures, which are predicted unless they have been."""
+        experiments = {
+            one.run.id: list(filter(None, [self._now, _experiment(one)]))
+            for one in self.found
+            if one.results
+        }
+        if not any(
+            ion.candidates for some in experiments.values() for it in some for ion in it.ion
+        ):
+            return []
+        # Runs of one sample count together, whatever their names.
+        rows = [row | {"name": None} for row in self.rows]
+        groups, _ = group_replicates(rows, chosen=self._chosen, unnamed=True)
+        return weigh_candidates(groups, self.limits.rows, experiments, self._data_dir)
+
     def comparisons(self, samples: Sequence[str] = ()) -> list[Row]:
         """Of the two samples named, or of the only two that there are."""
         groups = self.replicates[0]
@@ -119,6 +154,7 @@ class Selection:
             "Replicates": [group.fields() for group in self.replicates[0]],
             "Comparison": self.comparisons(samples),
             "Energy limits": self.limits.rows,
+            "Candidates": [row for weighing in self.weighings for row in weighing.rows()],
             "Revisions": [
                 {"run": one.run.id, "name": one.run.name, **_revision_fields(one)}
                 for one in self.found
@@ -135,7 +171,7 @@ class Selection:
             "groups": self.replicates[0],
             "mz": any(row["mz"] for row in valued),
         }
-        return [kind for kind in PLOTS if possible[kind]]
+        return [kind for kind in PLOTS if possible.get(kind)]
 
     def usual_plot(self) -> str:
         """The figure that says most about these runs."""
@@ -153,6 +189,14 @@ class Selection:
     def plot(self, kind: str) -> Plot:
         if kind == "series":
             return series_plot(self._views())
+        if kind == "candidates":
+            judged = [it.judgement for it in self.weighings if it.judgement]
+            if len(judged) != 1:
+                raise InputError(
+                    f"this figure shows the `candidates` of one [[ion]] and sample, and these runs "
+                    f"have {len(judged)}"
+                )
+            return verdict_plot(judged[0])
         points = [point for point in self.energy_points[0] if "ratio" not in point]
         if kind == "energy" and points:
             return energy_plot(points)
@@ -176,7 +220,7 @@ class Selection:
             table = Table(_GROUP_COLUMNS, [group.fields() for group in groups])
             plots = [groups_plot(groups)] if len(groups) <= 2 * _MOST_SERIES else []
             sections.append(Section("Replicates", "", _sentences(notes), verdicts, plots, [table]))
-        sections += self.limits.sections
+        sections += [*self.limits.sections, *(it.section() for it in self.weighings)]
         sections += [
             Section(f"Methods: {one.run.label}", text=text)
             for one in self.found
@@ -196,6 +240,7 @@ class Selection:
         }
         report = _ccs_report(one, {key: it for key, it in {**about, **facts}.items() if it})
         sections = [*report.sections, *self.limits.sections]
+        sections += [weighing.section() for weighing in self.weighings]
         if revision.number:
             text = f"Changed from the original: {revision.summary}."
             text += f" Reason: {revision.reason}" if revision.reason else ""
@@ -224,11 +269,16 @@ class Selection:
         return dict(zip(labels_of(views), views, strict=True))
 
 
-def _ccs_report(one: RunResults, facts: Mapping[str, Any]) -> Report:
+def _experiment(one: RunResults) -> Experiment | None:
+    """The results stand without it, should this release refuse what an earlier one took."""
     try:
-        experiment = one.setup.experiment if one.setup else None
-    except InputError:  # it only adds the field's strength to the methods
-        experiment = None
+        return one.setup.experiment if one.setup else None
+    except InputError:
+        return None
+
+
+def _ccs_report(one: RunResults, facts: Mapping[str, Any]) -> Report:
+    experiment = _experiment(one)
     rows = [*one.results, *one.ratios]
     return ccs_report(rows, one.fits, title=one.run.label, facts=facts, experiment=experiment)
 

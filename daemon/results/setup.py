@@ -25,7 +25,7 @@ FORMAT = 2
 _CALIBRATIONS = TypeAdapter(Calibrations)
 # Shots that differ only in these may share a fit.
 _NO_PHYSICS: dict[str, Any] = {
-    **dict.fromkeys(("scale", "uncertainty", "averaging", "prediction"), True),
+    **dict.fromkeys(("scale", "uncertainty", "averaging"), True),
     "ion": {"__all__": {"candidates"}},
 }
 # Format 1 left out each value that was its default.
@@ -68,8 +68,12 @@ class Setup:
         # A later release may choose other defaults.
         for name in ("gas", "uncertainty", "analysis"):
             tables[name] = getattr(config, name).model_dump(mode="json", exclude_none=True)
+        predicts = any(ion.reference_structure for ion in config.ion)
         settings = config.model_dump(
-            mode="json", include=names, exclude=_NO_PHYSICS, exclude_defaults=True
+            mode="json",
+            include=names if predicts else names - {"prediction"},
+            exclude=_NO_PHYSICS,
+            exclude_defaults=True,
         )
         if gauge := config.paired_gauge:
             tables["gauge"] = gauge.model_dump(include=factors, exclude_none=True)

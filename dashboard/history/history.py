@@ -18,6 +18,7 @@ from ...daemon.results.export import RunsTable
 from ...daemon.results.reanalysis import shots_of, with_fits
 from ...daemon.results.revisions import Revision, RunResults, read_results, revisions_of
 from ...daemon.results.selection import Selection
+from ...daemon.results.setup import Setup
 from ...dsp import CraftiError
 from ..instrument import FINDINGS, Earlier
 from ..timeline import Trend
@@ -97,7 +98,14 @@ class History:
         """Of these runs, in this order."""
         stores = [self._find(instrument, run_id) for run_id in run_ids]
         found = [read_results(reader, run) for reader, run in stores]
-        return Selection(stores[0][0] if stores else self._journal, found, chosen=chosen)
+        store = stores[0][0] if stores else self._journal
+        if instrument != self._own_name:
+            return Selection(store, found, chosen=chosen)
+        now = None
+        with suppress(CraftiError):
+            for record in self._journal.latest("setup"):
+                now = Setup.from_fields(record.fields).experiment
+        return Selection(store, found, chosen=chosen, now=now, data_dir=self._journal.path.parent)
 
     def shots(self, instrument: str, run_id: str, most: int) -> list[list[Record]]:
         """The first of a run's shots, each with the records of its lines."""

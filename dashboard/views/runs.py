@@ -17,7 +17,7 @@ from .. import words
 from ..figures import comparison, fits, trends
 from ..figures.style import Figure, Style
 from ..viewer import PERIODS_S
-from . import evidence, naming, replicates, revising
+from . import candidates, evidence, naming, replicates, revising
 from .cards import flag_chips, result_cards
 from .parts import (
     Blank,
@@ -49,6 +49,7 @@ _FIGURES = {
     "energy": "Cross section against energy",
     "groups": "Samples side by side",
     "mz": "Cross section against m/z",
+    "candidates": "Candidates against the measurement",
 }
 _MOST_SUMMARISED = 200
 
@@ -62,6 +63,7 @@ def layout(config: Config) -> list[Element]:
         chosen.append(html.Details(editor, id="past-editor", className="editor", hidden=True))
         chosen.append(revising.layout())
     plots = [
+        candidates.figure_card(),
         revising.shots_plot(),
         plot("history", "History", "full tall", html.Nav(id="periods", className="segments")),
         plot("run-fit", "Linewidth against density", "half tall"),
@@ -73,6 +75,7 @@ def layout(config: Config) -> list[Element]:
         html.Section(chosen, id="run-card", className="card", hidden=True),
         html.Div(id="run-results", className="readouts compact", hidden=True),
         replicates.layout(),
+        candidates.layout(),
         html.Div(plots, id="run-plots", className="plots"),
         card("Findings", html.Div(id="findings", className="stack"), id="findings-card"),
         card("Tables and figures", html.Div(id="run-downloads"), id="run-downloads-card"),
@@ -96,6 +99,9 @@ def parts(scene: Scene) -> Parts:
     else:
         mode, shown = "all", _overview(scene, style, runs)
     selection = Selection.of_runs((chosen or runs[:_MOST_SUMMARISED])[::-1], chosen=bool(chosen))
+    weighings = candidates.weighed(scene, chosen)
+    figures = [it for it in selection.possible_plots() if it == "series" or len(selection.rows) > 1]
+    figures += ["candidates"] * (sum(bool(it.judgement) for it in weighings) == 1)
     if scene.config.dashboard.controls:
         editable = chosen[0] if mode == "one" and scene.controls else None
         shown |= {"past-editor": {"hidden": editable is None}}
@@ -118,8 +124,9 @@ def parts(scene: Scene) -> Parts:
         "by-energy-card": {"hidden": mode == "one"},
         **evidence.parts("run", style, (), None),
         **revising.hidden(scene),
+        **candidates.parts(style, weighings),
         **replicates.parts(scene, selection, chosen),
-        "run-downloads": {"children": _tables_and_figures(scene, selection, chosen)},
+        "run-downloads": {"children": _tables_and_figures(scene, figures, chosen)},
         "run-downloads-card": {"hidden": not selection.rows},
         **shown,
     }
@@ -143,7 +150,7 @@ def downloads(scene: Scene, run: Run) -> list[Element]:
     ]
 
 
-def _tables_and_figures(scene: Scene, selection: Selection, chosen: Sequence[Run]) -> Element:
+def _tables_and_figures(scene: Scene, figures: Sequence[str], chosen: Sequence[Run]) -> Element:
     viewer = scene.viewer
     which = [("run", run.id) for run in chosen] or [
         ("find", viewer.find),
@@ -159,9 +166,7 @@ def _tables_and_figures(scene: Scene, selection: Selection, chosen: Sequence[Run
 
     tables = [offer("Excel", "results.xlsx", "xlsx"), offer("CSV", "results.csv", "table")]
     offers = {"Table of results": [*tables, offer("Report", "results.html", "html")]}
-    for kind in selection.possible_plots():
-        if kind != "series" and len(selection.rows) == 1:
-            continue
+    for kind in figures:
         offers[_FIGURES[kind]] = [
             offer(form.upper(), f"{kind}.{form}", f"{kind} {form}") for form in FORMATS
         ]
