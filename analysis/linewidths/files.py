@@ -39,16 +39,23 @@ def measure_files(
 
     def new_worker() -> Worker:
         measurer = new_measurer()
-        return lambda transient: [measurement.row for measurement in measurer.measure(transient)]
+        return lambda transient: [one.row for one in measurer.measure_unchecked(transient)]
 
-    return work_through(paths, options, new_worker)
+    return work_through(paths, options, new_worker, checks=True)
 
 
 def work_through(
-    paths: Sequence[Path], options: ReadOptions, new_worker: Callable[[], Worker]
+    paths: Sequence[Path],
+    options: ReadOptions,
+    new_worker: Callable[[], Worker],
+    *,
+    checks: bool = False,
 ) -> Iterator[Outcome]:
-    """`measure_files` for any function from a transient to its rows."""
-    jobs = [_outcomes(group, options, new_worker) for group in _groups(paths)]
+    """`measure_files` for any function from a transient to its rows.
+
+    A worker that `checks` the samples itself spares each further record a pass over them.
+    """
+    jobs = [_outcomes(group, options, new_worker, checks) for group in _groups(paths)]
     threads = min(len(jobs), cores(), _MOST_THREADS)
     if threads > 1:
         return _side_by_side(jobs, threads)
@@ -64,7 +71,7 @@ def _groups(paths: Iterable[Path]) -> Iterator[list[Path]]:
 
 
 def _outcomes(
-    paths: list[Path], options: ReadOptions, new_worker: Callable[[], Worker]
+    paths: list[Path], options: ReadOptions, new_worker: Callable[[], Worker], checks: bool
 ) -> Iterator[Outcome]:
     rows_of = new_worker()
     for path in paths:
@@ -75,7 +82,7 @@ def _outcomes(
             continue
         for record in range(len(records)):
             try:
-                transient = records[record]
+                transient = records.read(record, checked=not (checks and record))
                 rows = rows_of(transient)
             except InputError as error:
                 yield Outcome(error=error)

@@ -3,18 +3,21 @@
 import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from ...dsp import InputError
 from ...dsp.lines import Line, LineEstimator, Target
 from ...dsp.lines.results import LineFlag
 from ...firmware_interfaces.files import ReadOptions, read_transients
+from ...firmware_interfaces.files.reading import check_samples
 from ...firmware_interfaces.transients import Chunk, Transient, TransientHeader
 
 if TYPE_CHECKING:
     from ...config.experiment import Experiment
 
 Method = Literal["time_domain", "lorentzian"]
+Check = Callable[[], object] | None
 
 # Of the frequency: more than a trap's own shifts, and about one proton at m/z 330 in an ICR.
 _MISPLACED = 0.003
@@ -96,11 +99,20 @@ class Measurer:
     def measure(self, transient: Transient) -> list[Measurement]:
         return self.feed(Chunk(transient.header, 0, transient.samples)) or []
 
+    def measure_unchecked(self, transient: Transient) -> list[Measurement]:
+        """Of a record that was read unchecked. It is searched only if the fit gives cause."""
+        samples = transient.samples
+        check = partial(check_samples, samples) if samples.dtype.kind == "f" else None
+        return self._feed(Chunk(transient.header, 0, samples), check) or []
+
     def feed(self, chunk: Chunk) -> list[Measurement] | None:
         """Take the next chunk of a transient. After its last, answer with the measurements."""
+        return self._feed(chunk, None)
+
+    def _feed(self, chunk: Chunk, check: Check) -> list[Measurement] | None:
         header = chunk.header
         try:
-            lines = self._fit(chunk)
+            lines = self._fit(chunk, check)
         except InputError as error:
             raise InputError(f"{header.source}: record {header.record}: {error}") from None
         if lines is None:
@@ -116,12 +128,14 @@ class Measurer:
             self._estimator.forget_shots()
         self._epoch = epoch
 
-    def _fit(self, chunk: Chunk) -> list[Line] | None:
+    def _fit(self, chunk: Chunk, check: Check) -> list[Line] | None:
         header = chunk.header
         if chunk.offset == 0:
             estimator = self._estimator_for(header)
             if chunk.last:
-                return estimator.fit(chunk.samples, header.sample_rate_hz, header.clip_limits)
+                return estimator.fit(
+                    chunk.samples, header.sample_rate_hz, header.clip_limits, check=check
+                )
             estimator.begin(header.sample_rate_hz, header.length, header.clip_limits)
         if self._estimator is None:
             return None

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...dsp import InputError
+from ...dsp.arrays import LARGEST_SAMPLE
 from ..transients import Chunk, Transient, TransientHeader
 from .binary import BinaryRecords
 from .channels import Channel, check_sample_type
@@ -23,10 +24,8 @@ from .limits import MAX_RECORD_SAMPLES, MAX_RECORDS, check_limit, display
 from .options import ReadOptions
 from .timebase import GIVE_RATE
 
-# Far past any unit of voltage or count, and far enough from overflow for sums of squares.
-_LARGEST_SAMPLE = 1e15
 _CHUNK_SAMPLES = 2**20
-_NATIVE_COUNTS = frozenset(map(np.dtype, ("i1", "u1", "i2", "u2", "i4", "u4")))
+_NATIVE = frozenset(map(np.dtype, ("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8")))
 
 
 class TransientFile:
@@ -46,10 +45,16 @@ class TransientFile:
         return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, record: int) -> Transient:
-        whole = next(self.chunks(record, MAX_RECORD_SAMPLES))
+        return self.read(record)
+
+    def read(self, record: int, *, checked: bool = True) -> Transient:
+        """Unless it is `checked`, whoever uses the samples has to see to `check_samples`."""
+        whole = next(self.chunks(record, MAX_RECORD_SAMPLES, checked=checked))
         return Transient(whole.header, whole.samples)
 
-    def chunks(self, record: int, most: int = _CHUNK_SAMPLES) -> Iterator[Chunk]:
+    def chunks(
+        self, record: int, most: int = _CHUNK_SAMPLES, *, checked: bool = True
+    ) -> Iterator[Chunk]:
         """A record in pieces of at most `most` samples, so that a long one is never in memory."""
         record = range(len(self))[record]
         at = bisect_right(self._starts, record) - 1
@@ -59,7 +64,10 @@ class TransientFile:
         with naming(f"{source}: record {record}" if len(self) > 1 else source):
             for offset, stored in _pieces(channel, index, most):
                 header = header or _header(channel, index, source, record, stored.dtype)
-                yield Chunk(header, offset, _checked(stored, offset))
+                samples = _native(stored)
+                if checked:
+                    check_samples(samples, offset)
+                yield Chunk(header, offset, samples)
 
 
 def _pieces(channel: Channel, index: int, most: int) -> Iterator[tuple[int, NDArray[Any]]]:
@@ -133,26 +141,31 @@ def _cut(channel: Channel, length: int) -> Channel:
     )
 
 
-def _checked(samples: NDArray[Any], offset: int) -> NDArray[Any]:
+def _native(samples: NDArray[Any]) -> NDArray[Any]:
     """The same array if it can be used as it is, which all but odd types and strides can."""
-    if samples.dtype in _NATIVE_COUNTS and samples.flags.c_contiguous and samples.flags.aligned:
+    if samples.dtype in _NATIVE and samples.flags.c_contiguous and samples.flags.aligned:
         return samples
     check_sample_type(samples.dtype)
     odd_size = samples.dtype.itemsize not in ((4, 8) if samples.dtype.kind == "f" else (1, 2, 4))
     dtype = np.dtype(np.float64) if odd_size else samples.dtype.newbyteorder("=")
     with np.errstate(all="ignore"):
-        samples = np.require(samples, dtype, ["C", "A"])
+        return np.require(samples, dtype, ["C", "A"])
+
+
+def check_samples(samples: NDArray[Any], offset: int = 0) -> None:
+    if samples.dtype.kind != "f":
+        return
+    with np.errstate(all="ignore"):
         # One fast pass: a NaN or an infinity anywhere spoils the sum.
-        if dtype.kind != "f" or np.dot(samples, samples) < _LARGEST_SAMPLE**2:
-            return samples
-        bad = np.flatnonzero(~(np.abs(samples) < _LARGEST_SAMPLE))
+        if np.dot(samples, samples) < LARGEST_SAMPLE**2:
+            return
+        bad = np.flatnonzero(~(np.abs(samples) < LARGEST_SAMPLE))
     if len(bad):
         value = str(samples[bad[0]]).replace("nan", "NaN")
         raise InputError(
             f"sample {offset + bad[0] + 1:,} is {value}, not a measurement: "
             "the digitizer was over range, or the file is damaged"
         )
-    return samples
 
 
 @cache

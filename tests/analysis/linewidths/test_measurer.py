@@ -1,13 +1,16 @@
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 import pytest
 
+from crafti.analysis.linewidths.files import measure_files
 from crafti.analysis.linewidths.measurer import Measurer, measure_file
 from crafti.analysis.series import Analysis, Conditions
 from crafti.config.experiment import Experiment
 from crafti.dsp import InputError
 from crafti.dsp.lines import Target
-from crafti.firmware_interfaces.files import read_transients
+from crafti.firmware_interfaces.files import ReadOptions, read_transients
 from crafti.firmware_interfaces.simulator import virtual_icr
 from crafti.firmware_interfaces.transients import Chunk, Transient, TransientHeader
 from tests.support.transient_files import FREQUENCY, RATE, decay, decays, write_bruker
@@ -61,3 +64,17 @@ def test_a_line_that_is_far_from_its_ion_is_flagged_in_the_cross_section(off, fl
     (measured,) = Measurer(experiment).measure(instrument.shot())
     ((_, result),) = Analysis(experiment).add([measured.line], Conditions(1e15))
     assert [flag for flag in result["flags"] if flag == "misplaced"] == flags
+
+
+@pytest.mark.parametrize("targets", [[], TARGETS])
+def test_a_damaged_further_record_is_named_and_the_rest_are_fitted(tmp_path, targets):
+    records = np.array([decay(16_384, 0)] * 5, np.float32)
+    records[2, 99], records[3, 500] = np.nan, 9.9e37
+    np.save(tmp_path / "run.npy", records)
+    new_measurer = partial(Measurer, targets=targets)
+    outcomes = list(measure_files([tmp_path / "run.npy"], ReadOptions(RATE), new_measurer))
+    assert "record 2: sample 100 is NaN" in str(outcomes[2].error)
+    assert "record 3: sample 501 is 9.9e+37" in str(outcomes[3].error)
+    assert outcomes[4].rows[0]["decay_per_s"] == pytest.approx(
+        outcomes[0].rows[0]["decay_per_s"], rel=1e-3
+    )
