@@ -24,12 +24,15 @@ nav:
   - tutorial.md
   - Recipes:
       - recipes/saved-files.md
+      - recipes/new-sample.md
       - recipes/energy-scan.md
       - recipes/two-isomers.md
       - recipes/mixture.md
       - recipes/without-a-gauge.md
       - recipes/one-collision.md
       - recipes/ion-mobility.md
+      - recipes/correct-a-run.md
+      - recipes/paper.md
       - Setting up:
           - recipes/setup/connect.md
           - recipes/setup/windows.md
@@ -57,6 +60,7 @@ nav:
       - Live measurement:
           - reference/live/daemon.md
           - reference/live/sweep.md
+          - reference/live/runs.md
           - reference/live/dashboard.md
           - reference/live/devices.md
           - reference/live/watched-folder.md

@@ -1,13 +1,13 @@
 """Each command's task and example. The examples run in the folder that `crafti examples` writes."""
 
-DEMO = "crafti demo --data-dir demo"
+DEMO = "crafti demo icr --data-dir demo"
 DEMO_CONFIG = "demo/demo.toml"
 _TUBE = '--length "5.1 cm" --temperature "301.8 K" --mz 530.79 --charge 2 --gas He'
 
 # By task and command: a few words for the list of commands, and the arguments of an example.
 TASKS = {
     "Try it out": {
-        "demo": ("Watch a virtual instrument measure, in a browser.", "--data-dir demo"),
+        "demo": ("Watch a virtual instrument measure, in a browser.", "icr --data-dir demo"),
         "examples": ("Write simulated files to practise on.", "practice"),
     },
     "Set up an instrument": {
@@ -19,15 +19,27 @@ TASKS = {
     },
     "Measure": {
         "plan": ("Choose excitations of equal collision energy.", 'lab.toml --energy "40 eV"'),
+        "reload": (
+            "Change the sample, ions, gas or excitation, live.",
+            f'{DEMO_CONFIG} --set "sample=isomer A"',
+        ),
         "measure": (
-            "Sweep the pressure until the result is precise.",
-            f'{DEMO_CONFIG} --precision 2% --name "first sweep"',
+            "Sweep the pressure, or scan the energy.",
+            f'{DEMO_CONFIG} --name "first sweep"',
         ),
         "valve close": ("Close the leak valve.", DEMO_CONFIG),
         "valve reset": ("Clear an interlock that has tripped.", DEMO_CONFIG),
         "valve confirm": ("Tell a sweep that its manual valve is set.", "crafti.toml"),
     },
     "Work with recorded runs": {
+        "results": (
+            "Tables, comparisons and figures of results.",
+            f'{DEMO_CONFIG} --run "first sweep" --figure first.pdf',
+        ),
+        "reanalyse": (
+            "Work a run out again, with a correction.",
+            f'{DEMO_CONFIG} --run "first sweep" --set "excitation.amplitude=22 V"',
+        ),
         "export": ("Write every record of a run as CSV.", f"{DEMO_CONFIG} -o run.csv"),
     },
     "Analyse saved transients and tables": {
@@ -91,6 +103,8 @@ NEEDS = {
     "regime": "",
     "convert helium": "",
     "convert retracted": "",
+    "results": "after the example of `crafti measure`",
+    "reanalyse": "after the example of `crafti measure`",
     "valve confirm": "while your instrument's sweep waits for a valve that you turn by hand",
     "journal repair": "on the practice files, once `crafti run lab.toml` has run and stopped",
     "bridge": "on the practice files, with Mosquitto and InfluxDB on this computer",
@@ -102,6 +116,11 @@ GUESSES = {
     "daemon": "run",
     "sweep": "measure",
     "scan": "measure",
+    "set": "reload",
+    "figure": "results",
+    "plot": "results",
+    "compare": "results",
+    "correct": "reanalyse",
     "crosssection": "ccs",
     "cross-section": "ccs",
     "analyse": "ccs",

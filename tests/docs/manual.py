@@ -9,6 +9,7 @@ from unittest import mock
 import pytest
 
 from crafti.cli import main
+from crafti.cli.guide.tasks import DEMO_CONFIG
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
@@ -57,20 +58,35 @@ def run(command, capsys):
     return printed.out
 
 
-def not_printed(shown, printed):
-    """The shown lines that no printed line matches, in its words and its first number."""
+def follow(page, capsys):
+    """Run a page's examples in the working folder, which holds the practice files."""
+    for language, title, body in blocks(page):
+        if title:
+            assert body in Path(title).read_text("utf-8"), title
+        elif language == "python":
+            exec(compile(body, page.name, "exec"), {"__name__": "__main__"})
+        elif language == "console":
+            dialogue = re.findall(r"(?ms)^\$ (.*?)\n(.*?)(?=^\$ |\Z)", body.replace("\\\n", " "))
+            for command, shown in dialogue:
+                assert_printed(shown, run(command, capsys))
+
+
+def on_the_demo(page):
+    return any(kind == "console" and DEMO_CONFIG in body for kind, _, body in blocks(page))
+
+
+def assert_printed(shown, printed):
+    """Each shown line starts a printed one, in its words and, within 3%, its main number."""
     found = [_gist(line) for line in printed.splitlines()]
-    return [
-        line
-        for line in shown.strip().splitlines()
-        for words, first in [_gist(line)]
-        if (words, pytest.approx(first, rel=0.03)) not in found
-    ]
+    for line in shown.strip().splitlines():
+        words, value = _gist(line)
+        alike = [number for theirs, number in found if theirs[: len(words)] == words]
+        assert pytest.approx(value, rel=0.03) in alike, f"{line}\nis not in\n{printed}"
 
 
 def _gist(line):
-    numbers = [float(word) for word in line.split() if _NUMBER.fullmatch(word)]
-    words = [word for word in line.split() if not _NUMBER.fullmatch(word)]
-    # A run's id and its time differ from day to day.
-    words = [word for word in words if not re.fullmatch(r"[\da-f]{6,}|\d+[-:][-:.\dTZ]+", word)]
-    return words, next((number for number in numbers if number), 0)
+    # A run's short id differs from run to run.
+    words = re.sub(r"^[\da-f]{6} ", "", line).split()
+    numbers = [float(word) for word in words if _NUMBER.fullmatch(word)]
+    first = next((number for number in numbers if abs(number) > 100), numbers[0] if numbers else 0)
+    return [word for word in words if not _NUMBER.fullmatch(word)], first

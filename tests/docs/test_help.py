@@ -23,7 +23,7 @@ from tests.support.rig import Rig
 from tests.support.servers import InfluxDB, Mosquitto, Process, listens
 from tests.support.waiting import free_port, wait_until
 
-# The `demo` fixture runs the first, those on the demo are beside it, and the rest are below.
+# The first, and those that need it, run with the tutorial. The rest have tests of their own below.
 APART = ("demo", "run", "dashboard", "bridge", "journal repair", "valve confirm")
 ON_FILES = [name for name, line in EXAMPLES.items() if name not in APART and "demo/" not in line]
 
@@ -49,7 +49,7 @@ def test_every_command_is_listed_under_its_task(capsys):
 def test_each_commands_help_ends_with_its_example_on_one_line(capsys):
     for name, example in EXAMPLES.items():
         assert run(f"crafti {name} --help", capsys).splitlines()[-1].strip() == example
-    assert all("demo" in setting_of(name) for name in EXAMPLES if DEMO_CONFIG in EXAMPLES[name])
+    assert all(setting_of(name) for name in EXAMPLES if DEMO_CONFIG in EXAMPLES[name])
 
 
 @pytest.mark.parametrize("name", ON_FILES)
@@ -116,6 +116,7 @@ def test_the_practice_files_replace_nothing_and_are_all_listed(practice, capsys,
         ("export lab.toml -output run.csv", "Did you mean --output?"),
         ("journal verify lab.toml -json", "Did you mean --json?"),
         ("init --analyzer orbi", "orbitrap"),
+        ("reanalyze lab.toml", "`crafti reanalyse`"),
         ("check typo.toml", 'did you mean "temperature"?'),
     ],
 )

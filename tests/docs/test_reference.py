@@ -144,7 +144,7 @@ def test_every_kind_of_message_is_described(literals):
     released = json.loads((ROOT / "tests/released/89afb77/surface.json").read_text("utf-8"))
     sent = first_arguments("daemon", "record", "show", "Entry") | set(released["messages"])
     assert sent - records - views == {"answer", "command", "confirmed", "replay"}
-    assert (records | views) - sent - literals == set()
+    assert {kind.removeprefix("revised_") for kind in records | views} - sent - literals == set()
 
 
 @pytest.mark.parametrize(
