@@ -75,7 +75,7 @@ def _icr() -> Bench:
     )
     instrument = virtual_icr(
         ions=[nc8, nc4, replace(argon_ion(), count=4e5)],
-        chamber=Chamber("Ar", time_constant_s=0.15),
+        chamber=Chamber("Ar", time_constant_s=0.08),
         detector=Detector(4e6, 1 << 17, noise=100),
     )
     truth = (

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 SETTLING = "settling"
 CLOCK_OFFSET = "clock_offset"
 ARRIVED_LATE = "arrived_late"
+EXCITATION_CHANGING = "excitation_changing"
 
 # A steady reading flickers by less: one step in the last of three digits is 1%.
 _SAME_PRESSURE = 0.02
@@ -93,6 +94,8 @@ class Circumstances:
             elif not same and (pairing.pressure_pa or valve.valve_ms):
                 doubts = (ARRIVED_LATE,)
                 self.files_clock.suspect(header)
+        if not (valve.excitation_known or header.excitation.complete):
+            doubts += (EXCITATION_CHANGING,)
         pairing = self._over_the_average(pairing, shots)
         density_m3 = pairing.pressure_pa and number_density(
             pairing.pressure_pa, self._gas.temperature

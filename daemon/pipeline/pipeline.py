@@ -17,7 +17,7 @@ from ..records.messages import format_time
 from ..sweep import Conditions
 from .acknowledgements import Acknowledgements
 from .archive import Archive
-from .circumstances import CLOCK_OFFSET, SETTLING, Circumstance, Circumstances
+from .circumstances import CLOCK_OFFSET, EXCITATION_CHANGING, SETTLING, Circumstance, Circumstances
 from .counts import Counts, Latency
 from .estimates import Estimates
 from .fitter import MOST_SHOTS, Fitter, Shot
@@ -244,7 +244,8 @@ class Pipeline:
         if header.sender:
             self._acknowledgements.recorded(header)
         lines = [measured.line for measured in measurements]
-        self._estimates.add(time_ns, lines, circumstance.conditions)
+        if EXCITATION_CHANGING not in circumstance.flags:
+            self._estimates.add(time_ns, lines, circumstance.conditions)
         if SETTLING not in circumstance.flags:
             self._inspection.add(time_ns, lines, circumstance.conditions.excitation)
         self._keep(shot, circumstance)

@@ -61,7 +61,7 @@ class Scan:
         try:
             for number, step in enumerate(self._steps, 1):
                 self._number = number
-                self._mark(settled=False)  # meanwhile, a shot's excitation is not known
+                self._mark(settled=False)
                 await self._excite(step)
                 sweep = self._sweep = await sweep_at(step)
                 if sweep.outcome not in FINISHED or sweep.valve_problem:
@@ -72,6 +72,8 @@ class Scan:
         except CraftiError as error:
             outcome = error.outcome if isinstance(error, SweepEndedError) else Outcome.FAILED
             message = f"at {self._step.label}, {error}"
+            if len(self._runs) < self._number:
+                message += ". See that the spectrometer has the config's excitation"
         finally:
             self._mark(settled=True)
             self.outcome, self._message, self._prompt = outcome, message, None
@@ -160,7 +162,8 @@ class Scan:
         return done if self._limits else f"{done}; a limit needs {FEWEST_ENERGIES} energies"
 
     def _mark(self, *, settled: bool) -> None:
-        self._timeline.mark(time.time_ns(), Conditions(settled, step=self._timeline.new_step()))
+        step = self._timeline.new_step()
+        self._timeline.mark(time.time_ns(), Conditions(settled, None, step, settled))
 
     def _record(self) -> None:
         self._recorder.record("scan", time.time_ns(), self.status())

@@ -12,6 +12,8 @@ class Conditions:
     settled: bool = True
     valve_ms: float | None = None
     step: int = 0
+    # False between a scan's sweeps, while the spectrometer is being set to the next one.
+    excitation_known: bool = True
 
 
 class Timeline:

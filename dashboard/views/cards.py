@@ -95,10 +95,11 @@ def errors_explained(result: Fields) -> Element:
         return None
     shares = {name: finite(result.get(f"systematic_{name}_a2")) or 0 for name in _SYSTEMATIC}
     largest = max(shares, key=lambda name: shares[name])
+    amount = f"± {rounded(systematic, 2)} Å²".replace(" ", "\N{NO-BREAK SPACE}")
     cause = f", most of all from the {largest}" if shares[largest] else ""
     return html.Span(
         "Statistical is the shots' scatter: use it between runs here. "
-        f"Total adds ± {rounded(systematic, 2)} Å² systematic{cause}: use it against other work.",
+        f"Total adds {amount} systematic{cause}: use it against other work.",
         className="hint explained",
     )
 

@@ -90,7 +90,7 @@ def _ion(scene: Scene, fields: _Fields, ion: Fields, shared: str | None) -> Elem
     if shared is not None:
         entries.append(fields.text("Its own excitation", f"{key}.excitation", own, shared))
     remove = control("Remove", "remove-ion", **attributes(data_fields=json.dumps({"name": name})))
-    about = " · ".join(filter(None, [f"m/z {ion['mz']:.2f}", own]))
+    about = " · ".join(it for it in (f"m/z {ion['mz']:.2f}", own) if it not in ("", name))
     summary = html.Summary([*ion_title(scene.style, name), hint(about)])
     return html.Details(
         [summary, html.Div([*entries, remove], className="pair")], className="ion-row"

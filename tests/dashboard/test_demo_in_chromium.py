@@ -6,25 +6,13 @@ from crafti.config import load_config
 from crafti.daemon.journal import JournalReader
 from crafti.firmware_interfaces.simulator import virtual_elit
 from tests.support.browser import chromium, opened
-from tests.support.commands import CRAFTI
-from tests.support.servers import Process
-from tests.support.waiting import free_port, wait_until
-
-
-class Demo(Process):
-    def ready(self):
-        return "The demo is at" in self.output()
+from tests.support.demo import Demo
+from tests.support.waiting import wait_until
 
 
 def test_the_demo_shows_the_truth_within_two_percent_inside_a_minute(tmp_path):
     """The minute starts at the first transient, after any compiling of the kernels."""
-    port = free_port()
-    command = [*CRAFTI, "demo", "--no-browser", "--port", port, "--data-dir", tmp_path / "demo"]
-    with (
-        Demo(tmp_path, "demo", command),
-        chromium() as browser,
-        opened(browser, f"http://127.0.0.1:{port}/") as page,
-    ):
+    with Demo(tmp_path) as demo, chromium() as browser, opened(browser, demo.url) as page:
 
         def settled():
             card = page.locator('#readouts [data-readout="ccs"]')
@@ -33,7 +21,7 @@ def test_the_demo_shows_the_truth_within_two_percent_inside_a_minute(tmp_path):
             # The page's own error says when to look: 2% is then five of them.
             return found and float(found[2]) < 0.004 * float(found[1]) and float(found[1])
 
-        journal = JournalReader(load_config(tmp_path / "demo" / "demo.toml").data_dir)
+        journal = JournalReader(load_config(demo.config).data_dir)
         wait_until(lambda: journal.latest("linewidth"), "the first transient", 150)
         value = wait_until(settled, "a cross section", timeout=60)
         assert value == pytest.approx(virtual_elit().truth().ccs_a2, rel=0.02)

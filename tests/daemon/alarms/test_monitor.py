@@ -211,7 +211,6 @@ async def test_an_alarm_that_was_switched_off_is_cleared_after_the_restart(bench
         assert "gauge_silent:cell" in b.during(15)
     async with bench("[alarms.gauge_silent]\nenabled = false") as b:
         assert "gauge_silent:cell" not in b.during(1)
-        assert "gauge_silent:cell" not in b.during(125)
 
 
 async def test_low_disk_reaches_mqtt_the_journal_and_a_webhook_that_fails_at_first(

@@ -147,7 +147,7 @@ async def test_a_scan_waits_for_the_operator_and_a_closed_valve_ends_it(tmp_path
                 await eventually(lambda: scan()["prompt"]) == "Set the excitation of NC8+ to 10 V."
             )
             assert "stop it first" in (await client.send("reload")).message
-            assert "settling" in (await daemon.more("linewidth", 3))[-1]["flags"]
+            assert "excitation_changing" in (await daemon.more("linewidth", 3))[-1]["flags"]
             rig.instrument.ions = [replace(rig.instrument.ions[0], amplitude_v=10)]
             await client.send("confirm")
             await eventually(lambda: scan()["step"] == 2 and scan()["prompt"], within=120)
