@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -82,22 +83,36 @@ def scan(levels: Levels, lines: Rows, noise: Noise | None, spread: Spread) -> tu
 def _distinct(places: Reals, heights: Reals, shares: Reals, *, first: bool) -> Indices:
     """One peak for each feature: the sharpest, unless a shorter level shows it far better.
 
-    What is passed over wrongly is still there at the next scan.
+    They come level by level. What is passed over wrongly is still there at the next scan.
     """
-    kept = np.empty(0, np.intp)
-    for share in np.unique(shares)[::-1]:
-        blurred = np.flatnonzero(shares == share)
-        low, high = (np.searchsorted(places[kept], places[blurred] + k / share) for k in (-2, 2))
-        sums = np.concatenate([[0], np.cumsum(heights[kept])])
-        sharp = sums[high] - sums[low]
-        wins = (heights[blurred] > 4 * sharp) & ((high - low < 2) | (sharp < 9))
-        # Several sharp peaks get the first try, but their leftovers must not hide a broad line.
-        wins |= (heights[blurred] > 15 * sharp) & (not first)
-        edges = np.bincount(low[wins], minlength=len(sums))
-        edges -= np.bincount(high[wins], minlength=len(sums))
-        kept = np.concatenate([kept[np.cumsum(edges)[:-1] == 0], blurred[wins]])
-        kept = kept[np.argsort(places[kept], kind="stable")]
+    kept = np.empty(0, np.int64)
+    edges = [0, *(np.flatnonzero(shares[1:] != shares[:-1]) + 1).tolist(), len(shares)]
+    for start, stop in pairwise(edges) if len(shares) else ():
+        kept = _winners(places, heights, kept, start, stop, 2 / shares[start], first)
+        kept = kept[places[kept].argsort(kind="stable")]
     return kept
+
+
+@kernel
+def _winners(
+    places: Reals, heights: Reals, kept: Indices, start: int, stop: int, reach: float, first: bool
+) -> Indices:
+    """What is left of the sharp peaks `kept`, and of the blurred ones from `start` to `stop`."""
+    sharp_places, both = places[kept], np.empty(len(kept) + stop - start, np.int64)
+    for n in range(len(kept)):
+        both[n] = kept[n]
+    for peak in range(start, stop):
+        low = high = np.searchsorted(sharp_places, places[peak] - reach)
+        sharp = 0.0
+        while high < len(kept) and sharp_places[high] < places[peak] + reach:
+            sharp, high = sharp + heights[kept[high]], high + 1
+        wins = heights[peak] > 4 * sharp and (high - low < 2 or sharp < 9)
+        # Several sharp peaks get the first try, but their leftovers must not hide a broad line.
+        wins |= heights[peak] > 15 * sharp and not first
+        both[len(kept) + peak - start] = peak if wins else -1
+        if wins:
+            both[low:high] = -1
+    return both[both >= 0]
 
 
 @kernel

@@ -1,9 +1,12 @@
 """Which lines are fitted together, on which bins, and how often."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ....arrays import Reals
+from ....arrays import Indices, Reals
+from ....compiling import kernel
 from .candidates import Noise
 from .levels import Levels, Spread
 from .rows import GROUP, PLAIN, Rows, joined, positions, widths
@@ -13,6 +16,7 @@ Mask = NDArray[np.bool_]
 
 # Lines within this many widths are fitted jointly. Further ones are subtracted from each other.
 _COUPLED = 8.0
+_UNLIKE = math.exp(2)
 _LARGEST_GROUP = 16
 # A group is fitted at the shortest level that holds this many decay times, plain or with a shape.
 _DECAY_TIMES, _SHAPED_DECAY_TIMES = 4.5, 10.0
@@ -24,28 +28,55 @@ _MOST_REACH = 40.0
 
 def group(rows: Rows, levels: Levels, noise: Noise) -> Rows:
     """The groups of lines that are in order of frequency."""
-    place, width = positions(rows), widths(rows)
-    apart = np.diff(place) / np.sqrt(width[1:] * width[:-1])
-    unlike = np.abs(np.diff(np.log(width))) > 2
-    cuts = np.concatenate([[True], (apart > _COUPLED) | unlike, [True]])
-    while (np.diff(edges := np.flatnonzero(cuts)) > _LARGEST_GROUP).any():
-        for n in np.flatnonzero(np.diff(edges) > _LARGEST_GROUP):
-            cuts[edges[n] + 4 + np.argmax(apart[edges[n] + 3 : edges[n + 1] - 4])] = True
-    groups, first = np.zeros(len(edges) - 1, GROUP), edges[:-1]
-    groups["first"], groups["stop"] = first, edges[1:]
-    decay = rows["best"].real
-    needed = np.where(rows["order"] > PLAIN, _SHAPED_DECAY_TIMES, _DECAY_TIMES)
-    slowest = np.minimum.reduceat(decay / needed, first)
-    groups["level"] = level = np.searchsorted(1 / levels.shares[1:], slowest)
-    share, size = levels.shares[level], np.diff(levels.starts)[level]
-    margin = np.maximum(
-        _BINS_A_DECAY_TIME * np.maximum.reduceat(decay, first) * share, _FEWEST_BINS
-    )
-    low, high = place[first], place[edges[1:] - 1]
-    groups["low"] = np.clip(low * share - margin, 1, size - _FEWEST_BINS)
-    groups["high"] = np.clip(high * share + margin + 1, _FEWEST_BINS, size)
-    groups["variance"] = noise.at((low + high) / 2) / share
+    groups, middles = _grouped(rows, positions(rows), widths(rows), levels.shares, levels.starts)
+    groups["variance"] = noise.at(middles) / levels.shares[groups["level"]]
     return groups
+
+
+@kernel
+def _grouped(
+    rows: Rows, place: Reals, width: Reals, shares: Reals, starts: Indices
+) -> tuple[Rows, Reals]:
+    """The groups, and the position of each one's middle."""
+    groups, middles, cuts = np.zeros(len(rows), GROUP), np.empty(len(rows)), _cuts(place, width)
+    count, first, slowest, fastest = 0, 0, math.inf, -math.inf
+    for n in range(len(rows)):
+        decay = rows[n].best.real
+        needed = _SHAPED_DECAY_TIMES if rows[n].order > PLAIN else _DECAY_TIMES
+        slowest, fastest = min(slowest, decay / needed), max(fastest, decay)
+        if not cuts[n + 1]:
+            continue
+        one, level = groups[count], 0
+        while level + 1 < len(shares) and 1 / shares[level + 1] < slowest:
+            level += 1
+        share, size = shares[level], starts[level + 1] - starts[level]
+        margin = max(_BINS_A_DECAY_TIME * fastest * share, _FEWEST_BINS)
+        one.first, one.stop, one.level = first, n + 1, level
+        one.low = int(min(max(place[first] * share - margin, 1), size - _FEWEST_BINS))
+        one.high = int(min(max(place[n] * share + margin + 1, _FEWEST_BINS), size))
+        middles[count] = (place[first] + place[n]) / 2
+        count, first, slowest, fastest = count + 1, n + 1, math.inf, -math.inf
+    return groups[:count], middles[:count]
+
+
+@kernel
+def _cuts(place: Reals, width: Reals) -> Mask:
+    """Whether a group begins at each line, and past the last. A large one is cut where loosest."""
+    cuts, apart = np.ones(len(place) + 1, np.bool_), np.empty(len(place))
+    for n in range(1, len(place)):
+        apart[n] = (place[n] - place[n - 1]) / math.sqrt(width[n] * width[n - 1])
+        unlike = max(width[n], width[n - 1]) > _UNLIKE * min(width[n], width[n - 1])
+        cuts[n] = apart[n] > _COUPLED or unlike
+    first = 0
+    while first < len(place):
+        stop = first + 1
+        while not cuts[stop]:
+            stop += 1
+        if stop - first > _LARGEST_GROUP:
+            cuts[first + 4 + np.argmax(apart[first + 4 : stop - 3])] = True
+        else:
+            first = stop
+    return cuts
 
 
 def fit(rows: Rows, groups: Rows, levels: Levels, spread: Spread) -> Rows:
@@ -75,23 +106,27 @@ def membership(groups: Rows) -> NDArray[np.intp]:
 
 def stirred(rows: Rows, groups: Rows) -> Mask:
     """The lines that a change in another group's lines could move by a third of their error."""
-    place, own = positions(rows), membership(groups)
-    reach = widths(rows) * np.minimum(3 * rows["moved"], _MOST_REACH)
-    low, high = np.searchsorted(place, place - reach), np.searchsorted(place, place + reach)
-    first, stop = groups["first"][own], groups["stop"][own]
-    return _covered(
-        np.concatenate([np.minimum(low, first), stop]),
-        np.concatenate([first, np.maximum(high, stop)]),
-        len(rows),
-    )
+    return _stirred(rows, positions(rows), widths(rows), groups)
+
+
+@kernel
+def _stirred(rows: Rows, place: Reals, width: Reals, groups: Rows) -> Mask:
+    stirred = np.zeros(len(rows), np.bool_)
+    for one in groups:
+        for n in range(one.first, one.stop):
+            reach = width[n] * min(3 * rows[n].moved, _MOST_REACH)
+            low, high = one.first - 1, one.stop
+            while low >= 0 and place[low] >= place[n] - reach:
+                stirred[low], low = True, low - 1
+            while high < len(rows) and place[high] < place[n] + reach:
+                stirred[high], high = True, high + 1
+    return stirred
 
 
 def near(sorted_places: Reals, centres: Reals, reaches: Reals) -> Mask:
     """Which of the places lie within reach of some centre."""
     low = np.searchsorted(sorted_places, centres - reaches)
-    return _covered(low, np.searchsorted(sorted_places, centres + reaches), len(sorted_places))
-
-
-def _covered(firsts: NDArray[np.intp], stops: NDArray[np.intp], count: int) -> Mask:
-    edges = np.bincount(firsts, minlength=count + 1) - np.bincount(stops, minlength=count + 1)
+    high = np.searchsorted(sorted_places, centres + reaches)
+    size = len(sorted_places) + 1
+    edges = np.bincount(low, minlength=size) - np.bincount(high, minlength=size)
     return np.asarray(np.cumsum(edges)[:-1] > 0)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ....arrays import Indices, Reals
+from ....compiling import kernel
 from .candidates import Noise, scan
 from .groups import Mask, fit, group, membership, near, stirred
 from .levels import Levels, Spread
@@ -124,9 +126,10 @@ class Search:
         good &= np.isfinite(rows["sd"] + snr) & ~_are_blurs(rows, rows)
         # Of lines that share their doubt, the weakest goes first, and the rest are fitted again.
         doubtful = ~(rows["evidence"] > _LEAST_EVIDENCE) & (rows["evidence"] != 0)
-        left, right = np.append(False, doubtful[:-1]), np.append(doubtful[1:], False)
-        weakest = ~(left & (np.roll(snr, 1) < snr)) & ~(right & (np.roll(snr, -1) < snr))
-        good &= ~(doubtful & weakest)
+        weakest = doubtful.copy()
+        weakest[1:] &= ~(doubtful[:-1] & (snr[:-1] < snr[1:]))
+        weakest[:-1] &= ~(doubtful[1:] & (snr[1:] < snr[:-1]))
+        good &= ~weakest
         twins = np.flatnonzero(_twins(rows) & good[1:] & good[:-1])
         good[twins + (snr[twins + 1] < snr[twins])] = False
         if good.all():
@@ -212,16 +215,24 @@ class Search:
 
 def _are_blurs(broad: Rows, rows: Rows) -> Mask:
     """Which of `broad` lie over a far narrower and taller ion's line, whose misfit they are."""
-    if not (len(rows) and len(broad)) or widths(broad).max() < 2.5 * widths(rows).min():
+    ions = np.flatnonzero(rows["best"].real > 0.1 + 2 * rows["sd"])
+    if not (len(ions) and len(broad)):
         return np.zeros(len(broad), bool)
-    ions = rows.compress(rows["best"].real > 0.1 + 2 * rows["sd"])
-    if not len(ions):
-        return np.zeros(len(broad), bool)
-    place, width, own = positions(ions), widths(ions), widths(broad)[:, None]
-    around = (nearest(place, positions(broad))[:, None] + np.arange(-2, 3)).clip(0, len(ions) - 1)
-    under = np.abs(place[around] - positions(broad)[:, None]) < own
-    taller = ions["snr"][around] ** 2 / width[around] > 0.5 * broad["snr"][:, None] ** 2 / own
-    return np.asarray((under & taller & (own > 2.5 * width[around])).any(axis=1))
+    place, spots = positions(rows)[ions], positions(broad)
+    narrow = place, widths(rows)[ions], rows["snr"][ions]
+    return _lie_over(spots, widths(broad), broad["snr"].copy(), nearest(place, spots), *narrow)
+
+
+@kernel
+def _lie_over(
+    spots: Reals, own: Reals, snr: Reals, middle: Indices, place: Reals, width: Reals, rival: Reals
+) -> Mask:
+    over = np.zeros(len(spots), np.bool_)
+    for n in range(len(spots)):
+        for k in range(max(middle[n] - 2, 0), min(middle[n] + 3, len(place))):
+            if abs(place[k] - spots[n]) < own[n] and own[n] > 2.5 * width[k]:
+                over[n] |= rival[k] ** 2 / width[k] > 0.5 * snr[n] ** 2 / own[n]
+    return over
 
 
 def _twins(rows: Rows) -> Mask:
