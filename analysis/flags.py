@@ -53,6 +53,7 @@ error_doubtful | Error doubtful | Resampling gives a much larger error than the 
 outliers | Outliers | Over 2% of the shots lay far from the line and were left out. Check them.
 shots_left_out | Shots left out | Over 2% of the shots gave no usable line, and the rest may be a biased choice. Look at them with `crafti fit`.
 envelope_changes | Line shape changes | The shots do not share one line shape, so the value may be off by more than its error. Keep the number of ions steady, measure the series in one go, and look for two conformers with `crafti populations`.
+overlapped | Overlapped | Another ion's lines lie among this one's, and were taken out by a model, so the value may be off by more than its error. Isolate the ion, or use a longer record and lower pressures.
 assumes_exponentials | Assumes exponentials | Each shot was taken for one exponential. A real line that dephases or beats can put that off by 10% or more; transient files at several pressures need no such assumption.
 with_neighbours | Fitted with its neighbours | The lines beside the ion's decay as it does, as its isotopes would, and were fitted with it.
 changes_with_time | Early and late shots differ | The line's shape changed from the early shots to the late ones.

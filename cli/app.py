@@ -11,7 +11,7 @@ import typer
 from ..dsp import CraftiError, InputError
 from . import commands
 from .guide.help import GuidingGroup
-from .output import warn
+from .output import tolerate_any_console, warn
 
 
 def _print_version(wanted: bool) -> None:
@@ -46,6 +46,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    tolerate_any_console()
     # The matrices here are tiny, and idle BLAS threads would spin on the cores that the DSP needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

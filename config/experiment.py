@@ -251,6 +251,13 @@ class Experiment(Table):
         singly_charged = table.charge == 1 and abs(table.build().mz - 39.96) < 0.1
         return self.gas.species == "Ar" and singly_charged
 
+    @property
+    def finds_every_ion(self) -> bool:
+        """Whether the daemon follows every ion of the spectrum, besides those that are named."""
+        if self.spectrum:
+            return self.spectrum.every_ion
+        return not self.ion or self.excitation != ExcitationTable()
+
     def excitation_of(self, name: str) -> Excitation:
         own = self.ion_table(name).excitation
         return (own if own.model_fields_set else self.excitation).build()

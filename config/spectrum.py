@@ -8,6 +8,7 @@ from .quantities import ConfigPath, Table, in_unit
 
 
 class SpectrumTable(Table):
+    every_ion: bool = True
     # A table of names with formulas or m/z, and known cross sections if any.
     suspects: ConfigPath | None = None
     tolerance: Annotated[float, Field(gt=0, le=0.01), in_unit("dimensionless", "20 ppm")] = 30e-6

@@ -39,6 +39,8 @@ def build_app(config: Config, feed: Feed, history: History, background: Backgrou
     app.clientside_callback(
         "change => crafti.zoomHistory(change || {})", Input("history", "relayoutData")
     )
+    for plot in ("mass-spectrum", "ion-map"):
+        app.clientside_callback("click => crafti.chooseIon(click)", Input(plot, "clickData"))
     access = Access(config.dashboard, read_secret(config.dashboard.password_file))
     access.install(server, app.csp_hashes())
     drawer = page.Page(config, feed, history, background)

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 Form = Mapping[str, Any]
 
 _NUMBER = re.compile(r"\d{1,6}(?:[.,]\d*)?|[.,]\d+", re.ASCII)
+_EVERY_ION = {"spectrum.every_ion": "true"}
 _LONGEST_SWEEP_MIN = 7 * 24 * 60
 
 
@@ -74,8 +75,10 @@ def _change_experiment(config: Config, form: Form) -> Answer:
 
 def _add_ion(config: Config, form: Form) -> Answer:
     keys = {key: text for key, text in _typed(form).items() if text}
+    # Naming an ion that was found in the spectrum must not end the search for the others.
+    found = keys.pop("found", None)
     keys |= ion_keys(keys.pop("ion")) if "ion" in keys else {}
-    return send_command(config, "reload", add_ions=[keys])
+    return send_command(config, "reload", add_ions=[keys], set=_EVERY_ION if found else {})
 
 
 def _remove_ion(config: Config, form: Form) -> Answer:
@@ -98,6 +101,7 @@ _CONTROLS: dict[str, Callable[[Config, Form], Answer]] = {
     "new-run": _new_run,
     "experiment": _change_experiment,
     "add-ion": _add_ion,
+    "every-ion": lambda config, _: send_command(config, "reload", set=_EVERY_ION),
     "remove-ion": _remove_ion,
     "reset-interlock": lambda config, _: reset_interlock(config),
 }

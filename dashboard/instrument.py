@@ -11,7 +11,7 @@ from ..daemon.records.trends import FOLLOWED, Series, finite, series_of, span_of
 from .timeline import MOST_SERIES, Timeline, Trend
 
 FINDINGS = ("shape", "populations", "energy_limit")
-KINDS = ("status", "trace", "series", "run", "alarm", *FOLLOWED, *FINDINGS)
+KINDS = ("status", "trace", "series", "spectrum", "run", "alarm", *FOLLOWED, *FINDINGS)
 
 RUNS_KEPT = 100
 
@@ -62,6 +62,7 @@ class Snapshot:
     now_ns: int = 0
     # The newest of those that have results, oldest first.
     ended_runs: Sequence[Run] = ()
+    spectrum: Fields = field(default_factory=dict)
 
     @property
     def run(self) -> Run | None:
@@ -108,6 +109,7 @@ class Instrument:
         self._timeline = Timeline()
         self._trace: _Stream | None = None
         self._series: Fields = {}
+        self._spectrum: Fields = {}
         self._last_sweep: Run | None = None
         self._ended_runs: dict[str, Run] = {}
         self._alarms: deque[Fields] = deque(maxlen=100)
@@ -128,6 +130,8 @@ class Instrument:
                 self._trace.advance(fields, time_ns)
         elif kind == "series":
             self._series = fields
+        elif kind == "spectrum":
+            self._spectrum = fields
         elif kind == "alarm":
             parse_time(fields.get("time"))
             self._alarms.append(fields)
@@ -178,6 +182,7 @@ class Instrument:
             tuple(self._findings.values()),
             now_ns,
             tuple(self._ended_runs.values()),
+            spectrum=self._spectrum,
         )
 
     def _hear_status(self, fields: Fields, now: Now, retained: bool) -> None:

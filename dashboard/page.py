@@ -13,14 +13,20 @@ from .background import Background
 from .feed import Feed
 from .history import History
 from .viewer import Viewer
-from .views import frame, health, live, measure, runs
+from .views import frame, health, live, measure, runs, spectrum
 from .views.parts import Element, Parts, notice
 from .views.scene import Scene
 
 log = logging.getLogger(__name__)
 
 DIGEST_LENGTH = 10
-_VIEWS = {"live": live.parts, "measure": measure.parts, "runs": runs.parts, "health": health.parts}
+_VIEWS = {
+    "live": live.parts,
+    "spectrum": spectrum.parts,
+    "measure": measure.parts,
+    "runs": runs.parts,
+    "health": health.parts,
+}
 # Viewers who ask for the same within this time share one drawing.
 _SHARED_FOR_S = 0.4
 
@@ -40,6 +46,7 @@ def digest_of(text: str) -> str:
 def layout(config: Config) -> Element:
     views = {
         "live": live.layout(),
+        "spectrum": spectrum.layout(),
         "measure": measure.layout(config),
         "runs": runs.layout(config),
         "health": health.layout(config),

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from werkzeug.datastructures import MultiDict
 
-VIEWS = ("live", "measure", "runs", "health")
+VIEWS = ("live", "spectrum", "measure", "runs", "health")
 PASCALS = {"Torr": 101325 / 760, "mbar": 100.0, "Pa": 1.0}
 PERIODS_S = {"hour": 3600, "day": 86400, "week": 7 * 86400, "month": 31 * 86400}
 MOST_COMPARED = 24
@@ -28,6 +28,8 @@ class Viewer:
     page: int = 0
     period: str = "hour"
     zoom_ns: tuple[int, int] | None = None
+    mz: float | None = None
+    sort: str = ""
 
     @classmethod
     def asking(cls, choices: "MultiDict[str, str]", instrument: str, unit: str) -> "Viewer":
@@ -45,6 +47,8 @@ class Viewer:
             page=_within(choices.get("page"), 0, 10**6, 0),
             period=_one_of(choices.get("period"), tuple(PERIODS_S), "hour"),
             zoom_ns=(since_ms * 10**6, until_ms * 10**6) if 0 < since_ms < until_ms else None,
+            mz=_mz(choices.get("mz", "")),
+            sort=choices.get("sort", "")[:20],
         )
 
     @property
@@ -56,6 +60,9 @@ class Viewer:
             query += [("find", self.find)] if self.find else []
             query += [("period", self.period)] if self.period != "hour" else []
             query += [("page", str(self.page))] if self.page else []
+        if self.view == "spectrum":
+            chosen = {"mz": self.mz, "sort": self.sort, "page": self.page}
+            query += [(key, str(value)) for key, value in chosen.items() if value]
         return f"/{self.view}?{urlencode(query)}"
 
 
@@ -69,6 +76,13 @@ def _within(text: str | None, lowest: float, highest: float, default: int) -> in
     except ValueError:
         return default
     return round(number) if lowest <= number <= highest else default
+
+
+def _mz(text: str) -> float | None:
+    try:
+        return float(text) if 0 < float(text) < 1e9 else None
+    except ValueError:
+        return None
 
 
 def _zone(name: str, offset_minutes: int) -> tzinfo:

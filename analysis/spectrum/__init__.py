@@ -1,5 +1,1 @@
 """A cross section for every ion of a spectrum, whether or not the config names it."""
-
-from .every_ion import EveryIon
-
-__all__ = ["EveryIon"]

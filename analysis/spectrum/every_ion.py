@@ -7,9 +7,9 @@ from typing import Any
 
 from ...config.experiment import Experiment, IonTable
 from ...dsp import InputError
-from ...dsp.lines import Line, fit_transient
-from ...dsp.lines.mixtures.catalogue import MOST_IONS, Catalogue, Entry
-from ...dsp.lines.mixtures.outlining import outlined
+from ...dsp.lines import Line
+from ...dsp.lines.mixtures.catalogue import MOST_IONS, Entry
+from ...dsp.lines.mixtures.following import Follower
 from ...dsp.lines.mixtures.peaks import Peaks
 from ...dsp.physics.constants import ANGSTROM2
 from ...firmware_interfaces.transients import Transient
@@ -51,22 +51,31 @@ class EveryIon:
         self._probes = [experiment.ion_table(lips.ion)] if lips and lips.ion else []
         alone = experiment.with_ions(self._probes)
         self._of_probe = Measurer.for_series(alone, averages=False) if self._probes else None
-        self._analysis = Analysis(alone, calibrations, max_tracks=None)
-        self._catalogue = Catalogue(shifts_alike=experiment.analyzer.kind == "icr")
         self._named: dict[int, Suspect] = {}
         self._mz_of: Callable[[float], float | None] = experiment.mz_of
-        self._admitted: object = None
-        self.peaks: Peaks | None = None
+        self._follower = Follower()
+        self._catalogue = self._follower.catalogue
+        self._analysis = Analysis(alone, calibrations, max_tracks=None)
+        self._admitted: int | None = None
+
+    @property
+    def peaks(self) -> Peaks | None:
+        """The lines of the last transient that was searched for ions."""
+        return self._follower.peaks
 
     @property
     def ions(self) -> list[Entry]:
         return [entry for entry in self._catalogue.entries if entry.is_ion]
 
     @property
+    def lacks_speeds(self) -> bool:
+        return bool(self._analysis.problems)
+
+    @property
     def problems(self) -> list[str]:
         """Why some ions have no cross section."""
         found = []
-        if self._analysis.problems:
+        if self.lacks_speeds:
             cure = "a `radius`, or an `amplitude` with a `duration` or a `sweep_rate`"
             found.append(f"the ions' speeds are unknown: give [excitation] {cure}")
         if self._catalogue.overflowed:
@@ -77,30 +86,37 @@ class EveryIon:
         """By the last transient's own calibration, or else by the config's."""
         return self._mz_of(frequency_hz)
 
-    def look(self, transient: Transient, lines: Sequence[Line] | None = None) -> Peaks:
+    def look(self, transient: Transient, lines: Sequence[Line] | None = None) -> None:
         """Note the ions that a transient shows. `lines` are all of its own, if they are at hand."""
-        header, samples = transient.header, transient.samples
-        self._mz_of = header.mz_of or self._experiment.mz_of
-        if not (header.mz_of or self._mz_of(header.sample_rate_hz / 4)):
-            raise InputError(f"{header.source} {NO_CALIBRATION}")
-        if lines is None:
-            lines = fit_transient(samples, header.sample_rate_hz, clip_limits=header.clip_limits)
-        self.peaks = peaks = Peaks.of(lines, header.length / header.sample_rate_hz)
-        self._catalogue.learn(peaks, self._mz_of)
-        return peaks
+        rate_hz = transient.header.sample_rate_hz
+        self._follower.look(transient.samples, rate_hz, self._calibration(transient), lines)
 
     def measure(self, transient: Transient, lines: Sequence[Line] | None = None) -> list[Line]:
         """A line for each known ion that the transient holds."""
-        peaks, catalogue = self.look(transient, lines), self._catalogue
-        entries = [entry for entry in catalogue.entries if entry.is_followed]
-        rate_hz, placed = transient.header.sample_rate_hz, catalogue.place(peaks)
-        found = list(outlined(transient.samples, rate_hz, entries, peaks, placed))
+        header, mz_of = transient.header, self._calibration(transient)
+        found = self._follower.measure(
+            transient.samples, header.sample_rate_hz, mz_of, header.clip_limits, lines
+        )
         of_probe = self._of_probe.measure(transient) if self._of_probe else []
         return found + [replace(one.line, band=None) for one in of_probe]
 
     def take(self, lines: Iterable[Line], conditions: Conditions) -> None:
         self._admit()
         self._analysis.take(observations(lines, conditions))
+
+    def found(self) -> list[Fields]:
+        """Every ion in rising m/z, whether or not it has a result."""
+        self._admit()
+        return [
+            {"ion": self._name(it), "number": it.number, "mz": it.mz, "charge": self._charge(it)}
+            | {"last_mz": self._mz_of(it.lines_hz[-1]), "amplitude": max(it.amplitudes)}
+            for it in sorted(self.ions, key=lambda entry: entry.mz)
+        ]
+
+    def unseen_suspects(self) -> list[str]:
+        self._admit()
+        seen = {suspect.table.name for suspect in self._named.values()}
+        return [one.table.name for one in self._suspects if one.table.name not in seen]
 
     def results(self) -> list[Fields]:
         """`ccs` records in rising m/z, each with the points of its `fit`."""
@@ -121,20 +137,30 @@ class EveryIon:
         ]
         return sorted(rows, key=lambda row: row["mz"])
 
-    def restore(self, rows: Iterable[Mapping[str, Any]], next_number: int) -> None:
-        """Take up the ions of earlier `results`. Numbers below `next_number` have been used."""
-        entries = {
-            row["number"]: Entry(
-                row["number"],
-                **{**row["tracking"], "lines_hz": tuple(row["tracking"]["lines_hz"])},
-                mz=row["mz"],
-                snr=row["snr"],
-                spaced_for=row["charge"],
-                votes=Counter({row["charge"]: 3}),
-            )
-            for row in rows
-        }
-        self._catalogue.restore(entries.values(), next_number)
+    @property
+    def revision(self) -> int:
+        """It changes when `ion_list` may have."""
+        return self._catalogue.changes
+
+    def ion_list(self) -> list[Fields]:
+        """All that is needed to go on following the ions, and to name their recorded shots."""
+        return [
+            {key: value for key, value in vars(entry).items() if key not in ("votes", "worth")}
+            | {"votes": list(entry.votes.items())}
+            for entry in self._catalogue.entries
+        ]
+
+    def restore(self, ion_list: Iterable[Mapping[str, Any]]) -> None:
+        self._catalogue.restore(
+            Entry(**{**ion, "votes": Counter(dict(ion["votes"]))}) for ion in ion_list
+        )
+
+    def _calibration(self, transient: Transient) -> Callable[[float], float | None]:
+        header = transient.header
+        self._mz_of = header.mz_of or self._experiment.mz_of
+        if not (header.mz_of or self._mz_of(header.sample_rate_hz / 4)):
+            raise InputError(f"{header.source} {NO_CALIBRATION}")
+        return self._mz_of
 
     def _admit(self) -> None:
         """Tell the analysis what the catalogue has learnt."""
@@ -142,13 +168,14 @@ class EveryIon:
             return
         self._admitted = self._catalogue.changes
         self._named = matches(self.ions, self._suspects, self._mz_of)
-        standards = self._standards()
+        standards = self.standards
         tables = [
             self._table(entry, entry.number in standards) for entry in self._catalogue.entries
         ]
         self._analysis.admit(self._experiment.with_ions([*self._probes, *tables]))
 
-    def _standards(self) -> set[int]:
+    @property
+    def standards(self) -> set[int]:
         spectrum = self._experiment.spectrum
         known = [(n, one) for n, one in self._named.items() if one.table.reference_ccs]
         if spectrum and spectrum.standards:
@@ -178,10 +205,9 @@ class EveryIon:
         reference = row["reference"]
         for number, standard in sorted(self._named.items(), reverse=True) if reference else ():
             reference = reference.replace(f"#{number} =", f"{standard.table.name} =")
-        tracking = {
-            key: getattr(entry, key)
-            for key in ("probe_hz", "probe_mz", "scale", "width_hz", "lines_hz")
-        }
+        # Here a close neighbour is no mere note: its share of the signal is only modelled.
+        flags = [flag for flag in row["flags"] if flag != "crowded"]
+        flags += ["overlapped"] * ("crowded" in [*row["flags"], *row["notes"]])
         return row | {
             "ion": self._name(entry),
             "number": entry.number,
@@ -190,11 +216,13 @@ class EveryIon:
             # It goes as the mass, which a line alone does not tell.
             "energy_ev": row["energy_ev"] if charge else None,
             "lines": len(entry.lines_hz),
+            "frequency_hz": entry.probe_hz,
             "snr": entry.snr,
             "known_ccs_a2": known and known / ANGSTROM2,
             "reference": reference,
             "fit": view and {key: view[key] for key in _FIT_KEYS if key in view},
-            "tracking": tracking,
+            "flags": flags,
+            "notes": [note for note in row["notes"] if note != "crowded"],
         }
 
 

@@ -25,6 +25,9 @@ ScaleOption = Annotated[
     Path | None,
     typer.Option("--scale", metavar="FILE.toml", help="A drift-tube scale from `crafti scale`."),
 ]
+AllOption = Annotated[
+    bool, typer.Option("--all", help="Give every ion of the spectrum one, named or not.")
+]
 
 _COLUMNS = {
     "ion": "Ion",
@@ -48,7 +51,12 @@ def register(app: typer.Typer) -> None:
 
 
 @series_command
-def ccs(job: SeriesJob, calibration: CalibrationOption = None, scale: ScaleOption = None) -> None:
+def ccs(
+    job: SeriesJob,
+    calibration: CalibrationOption = None,
+    scale: ScaleOption = None,
+    every_ion: AllOption = False,
+) -> None:
     """Cross sections from a series of transients or linewidths at several pressures.
 
     With no pressure in the table, or in an Orbitrap, they come from the ions whose
@@ -60,6 +68,11 @@ def ccs(job: SeriesJob, calibration: CalibrationOption = None, scale: ScaleOptio
     from ...analysis.tables.choices import with_argon_probe, with_calibrations
 
     config = with_calibrations(job.load_config(), calibration or [], scale)
+    if every_ion:
+        from ..every_ion import ccs_of_every_ion
+
+        ccs_of_every_ion(job, config)
+        return
     table = job.read_table(config)
     if table.gas_column == "valve_ms":
         config = with_argon_probe(config)

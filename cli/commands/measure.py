@@ -1,5 +1,6 @@
 """`crafti measure`: a pressure sweep, from a closed valve to a cross section."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -87,7 +88,7 @@ def measure(
     parsed(SweepRequest, request).plan(settings)
     if excitation:
         scan_steps(settings, excitation)
-    conclude = _conclude_scan if excitation else _conclude
+    conclude = _conclude_scan if excitation else partial(_conclude, settings.data_dir)
     sweep_to_its_end(settings, config, request, lambda ending: conclude(ending, as_json))
 
 
@@ -107,7 +108,7 @@ def _conclude_scan(scan: dict[str, Any], as_json: bool) -> None:
     warn(f"{scan['message']}; the config now holds {scan['excitations'][-1]}")
 
 
-def _conclude(sweep: dict[str, Any], as_json: bool) -> None:
+def _conclude(data_dir: Path, sweep: dict[str, Any], as_json: bool) -> None:
     outcome = sweep["outcome"]
     finished = outcome in ("precise", "completed", "time_limit")
     # What a sweep had when it broke off stays in the journal, and is not passed off as its result.
@@ -115,7 +116,8 @@ def _conclude(sweep: dict[str, Any], as_json: bool) -> None:
         raise CraftiError(f"the sweep did not finish: {sweep['message']}")
     flags = ["sweep_cut_short"] if outcome == "time_limit" else []
     about = {key: sweep[key] for key in _OF_THE_SWEEP}
-    rows = [{**row, **about, "flags": [*row["flags"], *flags]} for row in sweep["results"]]
+    results = [*sweep["results"], *_of_other_ions(data_dir, sweep)]
+    rows = [{**row, **about, "flags": [*row["flags"], *flags]} for row in results]
     print_rows(rows, _COLUMNS, as_json=as_json)
     summary = (
         f"{sweep['message']} ({sweep['transients']} transients in {sweep['elapsed_s']:.0f} s, "
@@ -126,3 +128,16 @@ def _conclude(sweep: dict[str, Any], as_json: bool) -> None:
     if sweep["precision"] is None:
         raise CraftiError(f"not every ion has a cross section from a slope: {summary}")
     warn(summary)
+
+
+def _of_other_ions(data_dir: Path, sweep: dict[str, Any]) -> list[dict[str, Any]]:
+    """A whole spectrum's results are too many for the daemon's status."""
+    if not sweep.get("ions"):
+        return []
+    from ...analysis.spectrum.batches import recorded_ions
+    from ...daemon.journal import JournalReader
+
+    parts = JournalReader(data_dir).latest("ion_results", run=sweep["run"])
+    named = {row["ion"] for row in sweep["results"]}
+    rows = (row for row in recorded_ions(part.fields for part in parts) if row["ion"] not in named)
+    return [{key: value for key, value in row.items() if key != "fit"} for row in rows]

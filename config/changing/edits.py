@@ -17,7 +17,7 @@ from .document import Document
 Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=300)]
 
 # No path, device or limit is among these: whoever can reach the page may set them.
-_KEYS = ("sample", "gas.species", "gas.temperature", "excitation", "lips.ion")
+_KEYS = ("sample", "gas.species", "gas.temperature", "excitation", "lips.ion", "spectrum.every_ion")
 _ION_KEYS = (
     *("name", "formula", "mz", "charge", "frequency", "isolated", "excitation"),
     *("reference_ccs", "reference_ccs_sd", "intercept"),
@@ -163,4 +163,4 @@ def _typed(key: str, text: str) -> str | float | bool | None:
         return float(text.replace(",", "."))
     if key == "charge" and re.fullmatch(r"-?\d{1,5}", text, re.ASCII):
         return int(text)
-    return _TRUTHS.get(text.lower(), text) if key == "isolated" else text
+    return _TRUTHS.get(text.lower(), text) if key in ("isolated", "every_ion") else text

@@ -43,7 +43,7 @@ _TRENDS = Tier("trend_5m", f"({_READING} OR +kind IN ('trend_10s', 'trend_5m'))"
 _COARSE_TRENDS = Tier("trend_2h", "+kind = 'trend_2h'")
 _INTERIM = Tier(
     "interim",
-    "+kind IN ('ccs', 'ratio') AND NOT EXISTS (SELECT 1 FROM latest"
+    "+kind IN ('ccs', 'ratio', 'ion_results', 'ion_list') AND NOT EXISTS (SELECT 1 FROM latest"
     " WHERE (latest.kind, latest.run, latest.seq) = (records.kind, records.run, records.seq))",
     cause="interim",
 )

@@ -28,7 +28,7 @@ class Intake:
         epoch_of: Callable[[TransientHeader], Hashable],
         report: Callable[[Rejected], None],
         *,
-        keep_samples: bool = False,
+        keep_samples: Callable[[], bool] = bool,
         acknowledgements: Acknowledgements | None = None,
         gaps: Gaps | None = None,
     ) -> None:
@@ -82,7 +82,7 @@ class Intake:
         self._counts.missed += missed
         self._missed += missed
         shot = Shot(header, header.length * chunk.samples.itemsize, self._epoch_of(header))
-        shot.chunks = [] if self._keep_samples else None
+        shot.chunks = [] if self._keep_samples() else None
         if header.receipt or header.sender:
             await self._fitter.wait_for_room(shot, _FILES_AHEAD if header.receipt else MOST_SHOTS)
         self._counts.received += 1

@@ -6,8 +6,10 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass
+from heapq import nlargest
 from typing import Any, Self
 
+from ...analysis.linewidths.measurer import Measurement
 from ...analysis.series import Calibrations
 from ...config import Config
 from ...firmware_interfaces.devices import Digitizer, Gauge
@@ -27,6 +29,7 @@ from .inspection import Inspection
 from .intake import Intake
 from .nearby import Lookout
 from .readings import PressureReading
+from .spectra import Spectra
 from .throttle import Throttle
 from .trace import line_trace
 from .withdrawals import Withdrawals, transient_key
@@ -36,7 +39,7 @@ log = logging.getLogger(__name__)
 RECONFIGURED = "reconfigured"
 
 _TRACE_EVERY_S = 0.5
-_MOST_TRACES = 8
+_MOST_TRACES, _MOST_LINES = 8, 64
 _OF_THE_ROW = ("mz", "nearby_hz", "nearby_mz")
 _LOADED_WITHIN_S = 3.0
 _DRAIN_S = 2.0
@@ -72,6 +75,7 @@ class Pipeline:
         self._withdrawals = Withdrawals(recorder, self._estimates)
         self._acknowledgements = Acknowledgements(recorder)
         self._inspection = Inspection(config, recorder)
+        self._spectra = Spectra(config, calibrations, recorder)
         self._trace = Throttle(self._show_trace, _TRACE_EVERY_S, delay_s=0.01)
         self._archive = config.archive and Archive(config.archive, config.data_dir)
         self._threads = ExitStack()
@@ -87,7 +91,7 @@ class Pipeline:
             self.counts,
             lambda header: (recorder.run.id, self._circumstances.epoch(header)),
             self._report,
-            keep_samples=self._archive is not None,
+            keep_samples=lambda: self._archive is not None or self._spectra.wants_samples,
             acknowledgements=self._acknowledgements,
             gaps=Gaps(stream, recorder.journal) if stream else None,
         )
@@ -111,18 +115,21 @@ class Pipeline:
             await self._estimates.carry_on(tasks)
             if self._config.sample and self._recorder.run.sample != self._config.sample:
                 self._recorder.end_run(RECONFIGURED)
+            self._spectra.carry_on()
             self.resumed.set()
             for throttle in (self._estimates.refit, self._estimates.series, self._trace):
                 tasks.create_task(throttle.run())
             tasks.create_task(self._estimate())
             tasks.create_task(self._acknowledgements.run())
             tasks.create_task(self._inspection.run())
+            tasks.create_task(self._spectra.run())
             self._acquisition = tasks.create_task(self._acquire())
 
     async def reconfigure(
         self, config: Config, calibrations: Calibrations, start_run: Callable[[], object] | None
     ) -> bool:
         """Switch between two shots, and say whether a run began. With `start_run` one does."""
+        self._spectra.check(config)
         switched: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
 
         async def switch() -> None:
@@ -140,6 +147,7 @@ class Pipeline:
                     await self._fitter.wait_until_empty()
             self._estimates.refit.flush()
             self._estimates.series.flush()
+            await self._spectra.drain()
 
     def making_progress(self) -> bool:
         return self._fitter.stalled_s < _STALLED_AFTER_S
@@ -160,10 +168,11 @@ class Pipeline:
 
     def status(self) -> dict[str, Any]:
         queue = {"size": self._fitter.size, "limit": MOST_SHOTS, "dropped": self._intake.overflowed}
-        archive = {"archive": self._archive.status()} if self._archive else {}
+        others = {"archive": self._archive.status()} if self._archive else {}
+        others |= self._spectra.status()
         return {
             "counts": asdict(self.counts),
-            "queues": {"transients": queue, "studies": self._inspection.status(), **archive},
+            "queues": {"transients": queue, "studies": self._inspection.status(), **others},
             "latency_ms": self._latency.summary(),
             "last_transient": self._newest_ns and format_time(self._newest_ns),
         }
@@ -172,8 +181,10 @@ class Pipeline:
         self, config: Config, calibrations: Calibrations, start_run: Callable[[], object] | None
     ) -> bool:
         other_physics = await self._estimates.reconfigure(config, calibrations)
+        self._spectra.reconfigure(config, calibrations)
         if not other_physics and _results_may_differ(self._config, config):
             await self._withdrawals.refit()
+            self._spectra.start_over()
         new_run = other_physics or config.sample != self._config.sample or start_run is not None
         self._config, self._recorder.sample = config, config.sample or None
         self._circumstances.reconfigure(config)
@@ -195,6 +206,7 @@ class Pipeline:
         if not self._fitter.ready.is_set():
             log.info("preparing the estimator, which is compiled at the first start only")
             await self._fitter.ready.wait()
+        await self._spectra.ready.wait()
         self.acquiring.set()
         await self._intake.run(self._digitizer)
 
@@ -237,7 +249,7 @@ class Pipeline:
         if header.identity:
             taken = {"source": header.source, "record": header.record, "samples": header.length}
             self._recorder.record("taken", time_ns, taken | named, header.identity)
-        for measured in measurements:
+        for measured in self._published(measurements):
             flags = list(dict.fromkeys([*measured.row["flags"], *circumstance.flags]))
             row = {**measured.row, **circumstance.fields, **named, "flags": flags}
             self._recorder.record("linewidth", time_ns, row, header.receipt)
@@ -254,6 +266,18 @@ class Pipeline:
         self._latency.add(time.monotonic() - shot.arrived_s)
         self._newest, self._newest_ns = shot, time.time_ns()
         self._trace.request()
+        await self._spectra.add(shot, time_ns, circumstance, named)
+
+    def _published(self, measurements: list[Measurement]) -> list[Measurement]:
+        """Unnamed lines are in the batches of every ion, and only the tallest get a message too."""
+        config = self._config
+        most = (
+            _MOST_TRACES if config.spectrum or config.excitation.model_fields_set else _MOST_LINES
+        )
+        if config.ion or len(measurements) <= most:
+            return measurements
+        tallest = {id(one) for one in nlargest(most, measurements, lambda it: it.line.snr or 0)}
+        return [one for one in measurements if id(one) in tallest]
 
     async def _account_for_others(self, shot: Shot) -> None:
         """What a shot shows of those before it. Record the shot in the turn in which this ends."""
@@ -274,7 +298,9 @@ class Pipeline:
 
     async def _withdraw(self, keys: list[str], source: str, reason: str, message: str) -> None:
         log.warning("withdrawn: %s", message)
+        await self._spectra.drain()
         await self._withdrawals.withdraw(keys, source, reason, message)
+        self._spectra.start_over(keys)
         if self._archive:
             self._archive.withdraw(keys)
 

@@ -30,6 +30,7 @@ _MORE_TAG_KEYS = {
     "alarm": ("name",),
     "baseline": ("name",),
     "energy": ("reference",),
+    "ion": ("part",),
     "pressure": ("source",),
     "ratio": ("reference",),
     "revised": ("reference",),

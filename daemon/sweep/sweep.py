@@ -1,8 +1,11 @@
 """One pressure sweep, from a closed valve to a closed valve."""
 
+import asyncio
+import math
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any
 
 from ...config.sweep import SweepConfig
@@ -19,7 +22,8 @@ from .tally import Tally
 from .timeline import Conditions, Timeline
 
 _LIPS_LEVELS = 4
-_LAST_RESULTS_S = 0.5
+_LAST_RESULTS_S, _LAST_SPECTRA_S = 0.5, 30.0
+_MOST_NAMED = 100
 # Any pressure near a chosen one tells as much. A listed one is meant.
 _CHOSEN_TOLERANCE, _LISTED_TOLERANCE = 0.2, 0.05
 
@@ -62,11 +66,20 @@ class Sweep:
         if self._ended is not None or time_ns < self._began_ns:
             return
         if kind == "linewidth":
-            conditions = self._timeline.at(time_ns)
-            step = conditions.step if conditions.settled else None
-            self.tally.add_linewidth(time_ns, step, fields)
+            self.tally.add_linewidth(time_ns, self._step_at(time_ns), fields)
         elif kind == "ccs":
             self.tally.add_ccs(fields)
+        elif kind == "ion_shots":
+            self.tally.add_ion_shots(self._step_at(time_ns), fields)
+        elif kind == "ion_results":
+            self.tally.add_ion_results(fields)
+            # An error falls as the root of the time, and half the time is kept in hand.
+            times = self.plan.time_limit / 2 / max(self.pace.now() - self._began, 1e-3)
+            self.tally.patience = self.plan.precision * math.sqrt(max(times, 1))
+
+    def _step_at(self, time_ns: int) -> int | None:
+        conditions = self._timeline.at(time_ns)
+        return conditions.step if conditions.settled else None
 
     async def run(self) -> None:
         """However it ends, the valve has been ordered closed and `outcome` is set."""
@@ -85,6 +98,8 @@ class Sweep:
             self.pace.interlock.request_close("the sweep has ended")
         try:
             await self._close_valve()
+            if outcome in (Outcome.PRECISE, Outcome.COMPLETED, Outcome.TIME_LIMIT):
+                await self._until_results(asyncio.sleep)
         finally:
             self._finish(outcome)
 
@@ -117,6 +132,7 @@ class Sweep:
     def status(self) -> dict[str, Any]:
         pace, running = self.pace, self._ended is None
         deadline = min(pace.deadline or pace.ends_at, pace.ends_at)
+        ions, unreached = self.tally.short_of(self.plan.precision)
         return {
             "state": self._stepper.state,
             "phase": self.phase,
@@ -137,6 +153,9 @@ class Sweep:
             "warnings": self._stepper.warnings,
             "valve_problem": self.valve_problem,
             "results": self.tally.results if self.outcome else [],
+            "ions": ions,
+            "ions_reached": ions - len(unreached),
+            "unreached": unreached[:_MOST_NAMED] if self.outcome else [],
         }
 
     async def _measure(self) -> tuple[Outcome, str]:
@@ -185,7 +204,14 @@ class Sweep:
             return False
         self._stepper.mark(self._timeline.new_step(), settled=False)
         await self.pace.pause(_LAST_RESULTS_S, "waiting for the last results")
+        await self._until_results(partial(self.pace.pause, reason="waiting for the last results"))
         return self._stepper.precise()
+
+    async def _until_results(self, pause: Callable[[float], Awaitable[None]]) -> None:
+        """Those of a whole spectrum come some seconds after its shots."""
+        given_up = self.pace.now() + _LAST_SPECTRA_S
+        while self.tally.results_are_due and self.pace.now() < given_up:
+            await pause(0.1)
 
     async def _refine(self) -> None:
         levels, stepper = self.tally.levels(), self._stepper
@@ -238,5 +264,14 @@ class Sweep:
     def _finish(self, outcome: Outcome) -> None:
         for ion in self.tally.unseen:
             self._stepper.warn(f"{ion} gave no usable line, and is left out")
+        ions, unreached = self.tally.short_of(self.plan.precision)
+        if unreached and not self._listed and outcome in (Outcome.PRECISE, Outcome.TIME_LIMIT):
+            more = f", and {len(unreached) - 5} more" * (len(unreached) > 5)
+            names = "; ".join(unreached[:5])
+            self._stepper.warn(
+                f"{len(unreached)} of {ions} ions fall short of the precision: {names}{more}"
+            )
+            if outcome is Outcome.PRECISE:
+                self.message = f"{self.message} by {ions - len(unreached)} of {ions} ions"
         self._timeline.mark(self._clock_ns(), Conditions(step=self._timeline.new_step()))
         self._stepper.state, self.outcome, self._ended = "ended", outcome, self.pace.now()

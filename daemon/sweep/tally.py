@@ -1,10 +1,12 @@
 """What the records of a sweep add up to. The cross sections themselves come from the analysis."""
 
 import math
+import statistics
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...analysis.spectrum.batches import recorded_ions
 from ..records.messages import Fields
 from .planner import Level
 
@@ -40,9 +42,12 @@ class Visit:
     rows: int = 0
     without_signal: int = 0
     decays: dict[str, _Decays] = field(default_factory=lambda: defaultdict(_Decays))
+    of_spectrum: dict[str, _Decays] = field(default_factory=lambda: defaultdict(_Decays))
 
 
 class Tally:
+    """Of a whole spectrum, the ions that cannot reach `patience` are left out of the precision."""
+
     def __init__(self, lips_ion: str | None) -> None:
         self._lips_ion = lips_ion
         self._results: dict[tuple[str, str], dict[str, Any]] = {}
@@ -53,6 +58,11 @@ class Tally:
         self.transients_used = 0
         self.lips_seen = False
         self._sought: set[str] = set()
+        self._parts: list[Fields] = []
+        # The spectrum's ions, by the names that their shots have: their own, and their precision.
+        self._of_spectrum: dict[str, tuple[str, float]] = {}
+        self._spectrum_shots = self._spectrum_shots_in_results = 0
+        self.patience = 0.0
 
     def add_linewidth(self, time_ns: int, step: int | None, row: Fields) -> None:
         """`step` is None for a transient that was taken while the pressure settled."""
@@ -66,6 +76,8 @@ class Tally:
         self.transients_used += time_ns != self._newest_used_ns
         self._newest_used_ns = time_ns
         visit.rows += 1
+        if not row.get("ion") and self._spectrum_shots:
+            return
         self._sought.add(row.get("ion") or "")
         flags, decay = row.get("flags") or (), row.get("decay_per_s")
         if decay is not None and _SPOILED.isdisjoint(flags):
@@ -76,9 +88,36 @@ class Tally:
     def add_ccs(self, row: Fields) -> None:
         self._results[row["ion"], row.get("method", "")] = dict(row)
 
+    def add_ion_shots(self, step: int | None, part: Fields) -> None:
+        self._spectrum_shots = part["shot"]
+        visit = None if step is None else self.visits.get(step)
+        if visit is None or not _SPOILED.isdisjoint(part["flags"]):
+            return
+        visit.without_signal += not part["ions"]
+        for ion in part["ions"]:
+            if ion["ion"] != self._lips_ion and _SPOILED.isdisjoint(ion["flags"]):
+                visit.of_spectrum[ion["ion"]].add(ion["decay_per_s"], ion["decay_sd_per_s"])
+
+    def add_ion_results(self, part: Fields) -> None:
+        self._parts = [*self._parts, part] if int(part["part"]) else [part]
+        if len(self._parts) == part["parts"]:
+            self._of_spectrum, self._spectrum_shots_in_results = {}, part["shot"]
+            for row in sorted(recorded_ions(self._parts), key=_relative_sd, reverse=True):
+                self._of_spectrum[f"#{row['number']}"] = row["ion"], _relative_sd(row)
+
+    @property
+    def results_are_due(self) -> bool:
+        return self._spectrum_shots > self._spectrum_shots_in_results
+
+    def short_of(self, precision: float) -> tuple[int, list[str]]:
+        """How many ions the spectrum has, and those less precise than this, the worst first."""
+        ions = sorted(self._of_spectrum.values(), key=lambda ion: -ion[1])
+        return len(ions), [name for name, own in ions if own > precision]
+
     def shots(self, visit: Visit, *, lips: bool = False) -> int:
         """The usable decay rates of the LIPS ion, or of the best served of the other ions."""
-        counts = [d.count for ion, d in visit.decays.items() if (ion == self._lips_ion) == lips]
+        decays = visit.of_spectrum if self._spectrum_shots and not lips else visit.decays
+        counts = [d.count for ion, d in decays.items() if (ion == self._lips_ion) == lips]
         return max(counts, default=0)
 
     @property
@@ -87,7 +126,9 @@ class Tally:
 
     @property
     def shared(self) -> bool:
-        return any(row.get("estimator") == "shared_envelope" for row in self._results.values())
+        return bool(self._of_spectrum) or any(
+            row.get("estimator") == "shared_envelope" for row in self._results.values()
+        )
 
     @property
     def precision(self) -> float | None:
@@ -105,18 +146,23 @@ class Tally:
         """The visits as the least precise ion saw them, in order."""
         precisions = self._precisions()
         measured = {ion for visit in self.visits.values() for ion in visit.decays}
+        measured |= {ion for visit in self.visits.values() for ion in visit.of_spectrum}
         ions = sorted(measured - {self._lips_ion})
         ion = max(ions, key=lambda name: precisions.get(name, 0.0), default="")
         return [
             Level(visit.pressure_pa, decays.count, decays.mean, decays.variance)
             for visit in self.visits.values()
-            if (decays := visit.decays.get(ion))
+            if (decays := visit.decays.get(ion) or visit.of_spectrum.get(ion))
         ]
 
     def _precisions(self) -> dict[str, float]:
         best: dict[str, float] = {}
         for (ion, _), row in self._results.items():
             best[ion] = min(best.get(ion, math.inf), _relative_sd(row))
+        if of_spectrum := {name: own for name, (_, own) in self._of_spectrum.items()}:
+            # The better half counts, however hopeless it is.
+            most = max(self.patience, statistics.median_low(of_spectrum.values()))
+            best |= {name: own for name, own in of_spectrum.items() if own <= most}
         return best
 
 

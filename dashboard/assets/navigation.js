@@ -68,6 +68,13 @@ window.crafti = window.crafti || {};
     return new Date(`${day}T${time}${"00:00".slice(time.length)}`).getTime();
   }
 
+  crafti.chooseIon = function (click) {
+    if (!click) return;
+    const address = new URL(location);
+    address.searchParams.set("mz", click.points[0].x);
+    go(address.href);
+  };
+
   // Zooming into the history fetches that stretch in finer detail.
   crafti.zoomHistory = function (change) {
     if (change["xaxis.range[0]"]) {
@@ -101,7 +108,7 @@ window.crafti = window.crafti || {};
     if (event.key === " " && event.target.matches('[role="checkbox"]')) {
       event.preventDefault();
       event.target.click();
-    } else if (/^[1-4]$/.test(event.key)) {
+    } else if (/^[1-5]$/.test(event.key)) {
       document.querySelectorAll("#tabs a")[event.key - 1]?.click();
     } else if (event.key === "0") {
       for (const plot of document.querySelectorAll(".view:not([hidden]) .js-plotly-plot")) {

@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
+from ...analysis.spectrum.batches import recorded_ions
 from ...config.influxdb import InfluxConfig
 from ...daemon.journal import JournalReader
 from ...daemon.journal.shots import Records, standing_rows
@@ -111,6 +112,11 @@ class History:
         """The first of a run's shots, each with the records of its lines."""
         reader, _ = self._find(instrument, run_id)
         return list(islice(shots_of(standing_rows(reader, run_id)), most))
+
+    def ions(self, instrument: str, run_id: str) -> list[Fields]:
+        """The newest results of every ion. The journal comes first, since InfluxDB may lag."""
+        reader, _ = self._find(instrument, run_id, self._stores(instrument)[::-1])
+        return [*recorded_ions(it.fields for it in reader.latest("ion_results", run=run_id))]
 
     def trend(self, instrument: str, since_ns: int, until_ns: int) -> Trend:
         return self._first(instrument, lambda reader: read_trend(reader, since_ns, until_ns))

@@ -7,8 +7,15 @@ from .analyzers import Elit, Icr, Orbitrap
 from .chamber import TORR, Chamber, ManualClock
 from .detector import Detector
 from .gauges import VirtualGauge, VirtualGp358, VirtualMks937b, VirtualTpg
-from .instrument import VirtualInstrument, unkind, virtual_elit, virtual_icr, virtual_orbitrap
-from .ions import VirtualIon, argon_ion, tetraalkylammonium, two_populations
+from .instrument import (
+    VirtualInstrument,
+    unkind,
+    virtual_elit,
+    virtual_icr,
+    virtual_mixture,
+    virtual_orbitrap,
+)
+from .ions import VirtualIon, argon_ion, peptides, tetraalkylammonium, two_populations
 from .packets import Imperfections
 from .recordings import RecordedLine
 from .scope import VirtualRigol
@@ -39,10 +46,12 @@ __all__ = [
     "VirtualTpg",
     "VirtualVat590",
     "argon_ion",
+    "peptides",
     "tetraalkylammonium",
     "two_populations",
     "unkind",
     "virtual_elit",
     "virtual_icr",
+    "virtual_mixture",
     "virtual_orbitrap",
 ]

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ..transients import Transient, TransientHeader
 from .analyzers import Analyzer, Elit, Icr, Orbitrap
-from .chamber import Chamber
+from .chamber import TORR, Chamber
 from .detector import Detector, modulate
-from .ions import VirtualIon, tetraalkylammonium
+from .ions import VirtualIon, peptides, tetraalkylammonium
 from .packets import Imperfections, Packet
 
 # How far an envelope may fall or turn between two of the points at which it is worked out.
@@ -134,6 +134,19 @@ def virtual_icr(**changes: Any) -> VirtualInstrument:
     return replace(
         VirtualInstrument(Icr(), [ion], Chamber("Ar"), Detector(1e6, 1 << 18)), **changes
     )
+
+
+def virtual_mixture(count: int = 24, **changes: Any) -> VirtualInstrument:
+    """Dephasing peptides of charge 1 to 6, on orbits of 10 mm at 7 T, in N2, for 0.52 s.
+
+    They are large and fast, and so need pressures of 1e-9 to 1e-8 Torr.
+    """
+    detector = Detector(1e6, 1 << 19, counts_per_charge=1.5e-3 / max(count / 24, 1), noise=10.0)
+    flaws = Imperfections(other_loss_per_s=2.0, dephasing_s=0.4)
+    mixture = VirtualInstrument(
+        Icr(7.0), peptides(count), Chamber(base_pa=2e-10 * TORR), detector, flaws
+    )
+    return replace(mixture, **changes)
 
 
 def virtual_orbitrap(**changes: Any) -> VirtualInstrument:

@@ -12,6 +12,7 @@ from .nature import ELECTRON_U
 from .recordings import RecordedLine
 
 CollisionModel = Literal["energetic", "hard_sphere", "langevin"]
+_AVERAGINE = {"C": 4.9384, "H": 7.7583, "N": 1.3577, "O": 1.4773, "S": 0.0417}
 
 
 @dataclass(frozen=True)
@@ -83,3 +84,26 @@ def two_populations(
         replace(ion, ccs_a2=first_a2, count=ion.count * first_share),
         replace(ion, ccs_a2=second_a2, count=ion.count * (1 - first_share)),
     )
+
+
+def peptides(count: int, seed: int = 0, highest_charge: int = 6) -> list[VirtualIon]:
+    """Protonated peptides at m/z 400 to 1,400, over a hundredfold range of abundance.
+
+    Each is some residues of Senko's averagine, give or take 8% of each element, and has a cross
+    section of 2.8 m^(2/3) Å², give or take 15%.
+    """
+    random, ions = np.random.default_rng(seed), []
+    for number in range(count):
+        charge = number % highest_charge + 1
+        residues = random.uniform(400, 1400) * charge / 111.1
+        atoms = {
+            element: round(residues * share * random.normal(1, 0.08))
+            for element, share in _AVERAGINE.items()
+        }
+        formula = "".join(f"{element}{atoms}" for element, atoms in atoms.items() if atoms)
+        ccs_a2 = 2.8 * (111.1 * residues) ** (2 / 3) * random.uniform(0.85, 1.15)
+        tallest = max(share for _, share in _cluster(formula, charge))
+        ions_a_shot = 1e4 * 100 ** random.random() / charge / tallest
+        name = f"peptide {number + 1}"
+        ions.append(VirtualIon(name, ccs_a2, formula, None, charge, ions_a_shot, radius_m=0.01))
+    return ions

@@ -13,8 +13,8 @@ def crafti(*arguments, cwd=None, timeout=180):
     )
 
 
-def json_rows(*arguments, cwd=None):
+def json_rows(*arguments, **options):
     """The rows of a command that must succeed."""
-    done = crafti(*arguments, "--json", cwd=cwd)
+    done = crafti(*arguments, "--json", **options)
     assert done.returncode == 0, done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()]

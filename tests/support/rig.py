@@ -47,6 +47,8 @@ class Rig:
     `digitizer` is "stream" or "folder". Set `gauge=False` for an instrument without one.
     """
 
+    names_ions = True
+
     def __init__(
         self,
         folder,
@@ -115,7 +117,8 @@ class Rig:
 
     def _tables(self):
         yield f'name = "{self.name}"\ndata_dir = "data"\nsimulated = true'
-        yield experiment_toml(self.instrument)
+        experiment = experiment_toml(self.instrument)
+        yield experiment if self.names_ions else experiment.partition("[[ion]]")[0]
         if self.stream:
             yield f'[digitizer]\nkind = "stream"\naddress = "{self.stream.address}"'
         else:

@@ -4,29 +4,32 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Reals
-from ..finding.ions import Cluster, isotope_clusters
+from ...arrays import Indices, Reals
+from ..finding.ions import isotope_clusters
 from ..results import LineFlag
-from .peaks import Peaks, nearest, passed
+from .bands import Transform, passed
+from .peaks import Peaks, nearest
+from .placing import Shift
+from .sightings import Sighting
 
 MOST_IONS = 5000
 # A line alone is an ion only from this signal-to-noise ratio, and once two shots have shown it.
 _LONE_SNR = 12.0
 _NO_ION = {LineFlag.HARMONIC, LineFlag.SIDEBAND}
 # An ion's first hop is at most this share of its decay time, to serve ten times the decay rate.
-_FIRST_HOP, _LONGEST_HOP = 0.03, 0.25
+_FIRST_HOP = 0.03
 # What is left of another ion's line once it is taken out, and how much of that does no harm.
-_LEFT_OVER, _HARMLESS = 0.03, 0.02
+_LEFT_OVER, _HARMLESS = 0.01, 0.02
 # Lines this many times broader than an ion's best have nothing to say of its isotopes.
-_BLURRED = 2.0
-# Clusters are sought in each of the first sharp shots, and then in one of this many.
-_FIRST_LOOKS, _LATER_EVERY = 6, 10
-_MOST_SHIFT = 300e-6
+BLURRED = 1.6
 _TALLEST = 40
-_ABSORBED = 0
+# Votes that are no charge: for a part of another ion, and for pickup, a harmonic or a sideband.
+_ABSORBED, _ECHO = 0, -1
 
 
 @dataclass(eq=False)
@@ -34,7 +37,7 @@ class Entry:
     """An ion. It is measured on one of its lines, `probe_hz`, at hops from 2**`scale` s up.
 
     Frequencies are as in the shot that began the catalogue. `votes` counts the charges that shots
-    have given it: None for a line alone, and 0 where it turned out to be part of another ion.
+    have given it, with None for a line alone.
     """
 
     number: int
@@ -43,11 +46,14 @@ class Entry:
     scale: int
     width_hz: float
     lines_hz: tuple[float, ...]
+    amplitudes: tuple[float, ...]
     mz: float
     snr: float
     # The charge of the cluster that gave `lines_hz` and `mz`.
     spaced_for: int | None
     votes: Counter[int | None] = field(default_factory=Counter)
+    # That of the `Sighting` that gave the lines.
+    worth: float = math.inf
 
     @property
     def charge(self) -> int | None:
@@ -59,147 +65,159 @@ class Entry:
         return f"#{self.number}"
 
     @property
-    def is_followed(self) -> bool:
-        return self.charge != _ABSORBED
+    def decay_per_s(self) -> float:
+        return math.pi * self.width_hz
 
     @property
     def is_ion(self) -> bool:
-        return self.is_followed and (bool(self.charge) or self.votes.total() > 1)
+        return self.votes.total() > 1 if self.charge is None else self.charge > 0
+
+
+class KnownLines(NamedTuple):
+    """In rising frequency, each with its ion's place among the entries."""
+
+    hz: Reals
+    amplitude: Reals
+    owner: Indices
+
+    @classmethod
+    def of(cls, entries: list[Entry]) -> "KnownLines":
+        hz = np.array([hz for entry in entries for hz in entry.lines_hz])
+        amplitude = np.array([size for entry in entries for size in entry.amplitudes])
+        owner = np.repeat(np.arange(len(entries)), [len(entry.lines_hz) for entry in entries])
+        order = np.argsort(hz)
+        return cls(hz[order], amplitude[order], owner[order])
 
 
 class Catalogue:
-    """`shifts_alike` says that space charge moves all lines by the same Hz, as in an ICR cell.
+    """`followed` are the entries that are not part of another. `overflowed` found no room.
 
-    Otherwise they move in proportion. `overflowed` counts the ions that found no room.
+    `shift` is that of the last shot that was placed.
     """
 
-    def __init__(self, *, shifts_alike: bool) -> None:
+    def __init__(self) -> None:
         self.entries: list[Entry] = []
         self.overflowed = self.changes = 0
-        self._shifts_alike = shifts_alike
-        self._next = 1
-        self._sharpest_hz, self._looks = math.inf, 0
+        self.shift = Shift()
+        self._settle()
 
-    def restore(self, entries: Iterable[Entry], next_number: int) -> None:
+    def restore(self, entries: Iterable[Entry]) -> None:
         self.entries = list(entries)
-        self._next = max([next_number, *(entry.number + 1 for entry in self.entries)])
-        self.changes += 1
+        self._settle()
 
-    def place(self, peaks: Peaks) -> Callable[[Reals], Reals]:
-        """From a frequency of the catalogue to where this shot has it."""
-        tall = sorted(self.entries, key=lambda entry: -entry.snr)[:_TALLEST]
-        if not tall or not len(peaks.hz):
-            return lambda hz: hz
-        known, width = np.array([entry.probe_hz for entry in tall]), peaks.usual_width_hz
-        middle = float(np.median(known))
-
-        def lever(hz: Reals) -> Reals:
-            return np.ones_like(hz) if self._shifts_alike else hz / middle
-
-        seen = np.argsort(-peaks.snr)[: 8 * _TALLEST]
-        shifts = (peaks.hz[seen] - known[:, None]) / lever(known)[:, None]
-        shifts = np.sort(shifts[np.abs(shifts) < _MOST_SHIFT * middle])
-        if not len(shifts):
-            return lambda hz: hz
-        # Each ion's isotopes offer shifts of their own, and only the true one is common to all.
-        low, high = (np.searchsorted(shifts, shifts + side * width / 2) for side in (-1, 1))
-        best = int(np.argmax(high - low - np.abs(shifts) / (_MOST_SHIFT * middle)))
-        shift = float(np.median(shifts[low[best] : high[best]]))
-        return lambda hz: hz + shift * lever(hz)
+    def place(self, transform: Transform) -> None:
+        if tall := self._tallest():
+            width_hz = float(np.median([entry.width_hz for entry in tall]))
+            self.shift = self.shift.followed(transform, *KnownLines.of(tall), width_hz)
 
     def learn(self, peaks: Peaks, mz_of: Callable[[float], float | None]) -> None:
-        """Take in the ions of a shot, if it is sharp enough to show their isotopes."""
-        if not len(peaks.hz) or not self._is_due(peaks.usual_width_hz):
-            return
-        self.changes += 1
-        known, placed = sorted(self.entries, key=lambda entry: entry.probe_hz), self.place(peaks)
-        probes = placed(np.array([entry.probe_hz for entry in known]))
-        clusters = sorted(isotope_clusters(peaks.lines, mz_of), key=lambda one: -one.snr)
-        for cluster in filter(_is_an_ion, clusters):
-            hz = np.array([line.frequency_hz for line in cluster.lines])
-            width = float(peaks.width_hz[nearest(peaks.hz, np.array(cluster.tallest.frequency_hz))])
+        """Take in the ions of a shot that has been placed."""
+        if tall := self._tallest():
+            hz = np.array([entry.lines_hz[int(np.argmax(entry.amplitudes))] for entry in tall])
+            self.shift = self.shift.refined(peaks.hz, hz, peaks.usual_width_hz)
+        known = sorted(self.entries, key=lambda entry: entry.probe_hz)
+        probes, new = np.array([entry.probe_hz for entry in known]), []
+        for cluster in sorted(isotope_clusters(peaks.lines, mz_of), key=lambda one: -one.snr):
+            if cluster.charge is None and cluster.snr < _LONE_SNR:
+                continue
+            width = peaks.width_at(cluster.tallest)
+            seen = Sighting.of(cluster, width, mz_of, self.shift.at)
+            hz = seen.found_hz
             first, end = np.searchsorted(probes, [hz.min() - 4 * width, hz.max() + 4 * width])
             near = [(known[n], np.abs(hz - probes[n]).min()) for n in range(first, end)]
-            owners = [entry for entry, gap in near if gap < min(width, entry.width_hz) / 2]
-            blurs = [entry for entry, gap in near if gap < entry.width_hz > _BLURRED * width]
-            for entry in blurs:
-                entry.votes, entry.width_hz = Counter({_ABSORBED: 1}), width
-            at_rest = tuple((2 * hz - placed(hz)).tolist())
-            if owners := [entry for entry in owners if entry not in blurs]:
-                _vote(owners, cluster, at_rest, width)
-            elif not any(gap < width for entry, gap in near if entry not in blurs):
-                self._admit(cluster, peaks, at_rest, width, mz_of)
+            if owners := _owners(near, seen):
+                _vote(owners, seen)
+            else:
+                new.append(seen)
+        self._settle()
+        new = list(filter(self._is_new, new))
+        room = max(MOST_IONS - len(self.entries), 0)
+        self.overflowed = len(new[room:]) or self.overflowed
+        admitted = [self._admit(seen) for seen in new[:room]]
+        self._settle()
+        for owner, entry, seen in zip(count(len(self.followed) - len(admitted)), admitted, new):
+            entry.probe_hz, entry.scale = _probe_of(seen, self.known, owner)
+            entry.probe_mz = mz_of(entry.probe_hz) or entry.mz
 
-    def _is_due(self, width_hz: float) -> bool:
-        if width_hz < self._sharpest_hz / _BLURRED:
-            self._looks = 0
-        self._sharpest_hz = min(self._sharpest_hz, width_hz)
-        self._looks += 1
-        early = self._looks <= _FIRST_LOOKS and width_hz < _BLURRED * self._sharpest_hz
-        return early or self._looks % _LATER_EVERY == 0
+    def _tallest(self) -> list[Entry]:
+        tall = sorted(self.followed, key=lambda entry: -entry.snr)[:_TALLEST]
+        return [entry for entry in tall if entry.charge or entry.snr > 0.05 * tall[0].snr]
 
-    def _admit(
-        self,
-        cluster: Cluster,
-        peaks: Peaks,
-        at_rest: tuple[float, ...],
-        width: float,
-        mz_of: Callable[[float], float | None],
-    ) -> None:
-        if len(self.entries) >= MOST_IONS:
-            self.overflowed += 1
-            return
-        line, scale = _probe_of(cluster, peaks, math.pi * width)
-        votes = Counter([cluster.charge])
-        probe = at_rest[line], mz_of(at_rest[line]) or cluster.mz
-        found = *probe, scale, width, at_rest, cluster.mz, cluster.snr, cluster.charge, votes
-        self.entries.append(Entry(self._next, *found))
-        self._next += 1
+    def _settle(self) -> None:
+        self.changes += 1
+        self.followed = [entry for entry in self.entries if entry.charge != _ABSORBED]
+        self.known = KnownLines.of(self.followed)
 
+    def _is_new(self, seen: Sighting) -> bool:
+        if not self.followed:
+            return True
+        gaps = np.abs(self.known.hz[nearest(self.known.hz, seen.hz)] - seen.hz)
+        energy = seen.amplitudes**2 * (seen.trust > 0)
+        return bool(energy @ (gaps > seen.width_hz / 2) > 0.5 * energy.sum())
 
-def _is_an_ion(cluster: Cluster) -> bool:
-    if cluster.charge is None and (
-        cluster.snr < _LONE_SNR or LineFlag.NOT_DECAYING in cluster.flags
-    ):
-        return False
-    return _NO_ION.isdisjoint(cluster.flags)
+    def _admit(self, seen: Sighting) -> Entry:
+        """Its probe is chosen once all its neighbours are in."""
+        cluster, votes = seen.cluster, Counter([_vote_of(seen)])
+        hz, amplitudes = tuple(seen.hz.tolist()), tuple(seen.amplitudes.tolist())
+        found = seen.width_hz, hz, amplitudes, cluster.mz, cluster.snr, cluster.charge
+        self.entries.append(Entry(len(self.entries) + 1, 0.0, 0.0, 0, *found, votes, seen.worth))
+        return self.entries[-1]
 
 
-def _vote(owners: list[Entry], cluster: Cluster, lines_hz: tuple[float, ...], width: float) -> None:
-    owners = [entry for entry in owners if width < _BLURRED * entry.width_hz]
-    owners.sort(
-        key=lambda entry: (entry.charge == _ABSORBED, entry.charge != cluster.charge, -entry.snr)
-    )
+def _owners(near: list[tuple[Entry, float]], seen: Sighting) -> list[Entry]:
+    """Of the entries near a sighting, each with its probe's distance from the nearest line."""
+    width = seen.width_hz
+    blurs = [it for it, gap in near if gap < it.width_hz > 2 * BLURRED * width]
+    owners = [it for it, gap in near if gap < min(width, it.width_hz) / 2]
+    owners = [it for it in owners if it not in blurs]
+    heir = max(blurs, key=lambda it: it.snr, default=None)
+    for entry in blurs:
+        entry.votes = Counter({_ABSORBED: 1})
+    # Its shots so far still serve, unless a good part of the ion was taken out of them.
+    if heir and sum(it.snr for it in blurs) < 1.1 * heir.snr:
+        owners, heir.votes = [heir, *owners], Counter([_vote_of(seen)])
+    for entry in (it for it in blurs if it not in owners):
+        entry.width_hz = width
+    return owners
+
+
+def _vote_of(seen: Sighting) -> int | None:
+    charge, flags = seen.cluster.charge, seen.cluster.flags
+    is_pickup = charge is None and LineFlag.NOT_DECAYING in flags
+    return charge if _NO_ION.isdisjoint(flags) and not is_pickup else _ECHO
+
+
+def _vote(owners: list[Entry], seen: Sighting) -> None:
+    cluster = seen.cluster
+    # A line that passed for pickup at a low pressure shows by its broadening that it is none.
+    owners = [it for it in owners if seen.width_hz < BLURRED * it.width_hz or it.charge == _ECHO]
+    owners.sort(key=lambda it: (it.charge == _ABSORBED, it.charge != cluster.charge, -it.snr))
     for place, entry in enumerate(owners):
-        entry.votes[_ABSORBED if place else cluster.charge] += 1
-        entry.width_hz = min(entry.width_hz, width)
-        better = entry.spaced_for != cluster.charge or len(lines_hz) > len(entry.lines_hz)
-        if not place and entry.charge == cluster.charge and better:
-            entry.lines_hz, entry.mz, entry.spaced_for = lines_hz, cluster.mz, cluster.charge
+        entry.votes[_ABSORBED if place else _vote_of(seen)] += 1
+        better = entry.spaced_for != cluster.charge or seen.worth > entry.worth
+        sharper = seen.width_hz < entry.width_hz / BLURRED
+        if not place and entry.charge == cluster.charge and (better or sharper):
+            entry.width_hz = seen.width_hz if sharper else entry.width_hz
+            entry.lines_hz = tuple(seen.hz.tolist())
+            entry.amplitudes = tuple(seen.amplitudes.tolist())
+            entry.mz, entry.spaced_for, entry.worth = cluster.mz, cluster.charge, seen.worth
 
 
-def _probe_of(cluster: Cluster, peaks: Peaks, rate_per_s: float) -> tuple[int, int]:
+def _probe_of(seen: Sighting, known: KnownLines, owner: int) -> tuple[float, int]:
     """The line that other ions disturb least for its height, and the finest hop that it bears."""
-    finest, coarsest = (
-        math.floor(math.log2(hop / rate_per_s)) for hop in (_FIRST_HOP, _LONGEST_HOP)
-    )
-    own = nearest(peaks.hz, np.array([line.frequency_hz for line in cluster.lines]))
-    reach = 4 / 2.0**finest
-    others = np.setdiff1d(
-        peaks.between(peaks.hz[own].min() - reach, peaks.hz[own].max() + reach), own
-    )
-    apart = peaks.hz[others] - peaks.hz[own, None]
+    rate_per_s = math.pi * seen.width_hz
+    finest = math.floor(math.log2(_FIRST_HOP / rate_per_s))
+    reach = 2 / 2.0**finest
+    near = np.arange(*np.searchsorted(known.hz, [seen.hz.min() - reach, seen.hz.max() + reach]))
+    others = near[known.owner[near] != owner]
+    apart, height = known.hz[others] - seen.hz[:, None], seen.amplitudes * (seen.trust + 1e-6)
     # A line within a few widths cannot be taken out cleanly.
-    left = peaks.amplitude[others] * (_LEFT_OVER + 1 / (1 + (apart * math.pi / rate_per_s) ** 4))
+    left = known.amplitude[others] * (_LEFT_OVER + 1 / (1 + (apart / seen.width_hz) ** 4))
     choices = []
-    for scale in range(finest, coarsest + 1):
-        leak = (left * passed(apart, 2.0**scale)).sum(axis=1) / peaks.amplitude[own]
+    for scale in (finest, finest + 1):
+        leak = (left * passed(apart, 2.0**scale)).sum(axis=1) / height
         # The first hops are lost, and more of them at a higher pressure.
-        noise = (
-            peaks.amplitude[own].max()
-            / peaks.amplitude[own]
-            * math.exp(6 * rate_per_s * 2.0**scale)
-        )
+        noise = height.max() / height * math.exp(6 * rate_per_s * 2.0**scale)
         doubt = np.hypot(_HARMLESS * noise, leak)
-        choices.append((float(doubt.min()), int(doubt.argmin()), scale))
+        choices.append((float(doubt.min()), float(seen.hz[doubt.argmin()]), scale))
     return min(choices)[1:]

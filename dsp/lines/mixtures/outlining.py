@@ -1,244 +1,173 @@
 """An outline for each ion of a catalogue, from one transform of the record."""
 
-import cmath
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
-import scipy.fft
 
-from ...arrays import Complexes, Indices, Reals, Samples
+from ...arrays import Complexes, Indices, Reals
 from ...compiling import kernel
 from ..outline import HOPS, Outline
 from ..results import Line, LineFlag
-from .catalogue import Entry
-from .peaks import Peaks, nearest, passed
+from .bands import Transform
+from .catalogue import Entry, KnownLines
+from .separating import separate
 
-_DECAY_TIMES = 7
+_DECAY_TIMES = 6
+_FEWEST_HOPS = 12
 # Below this signal-to-noise ratio an ion is absent from a shot.
 _SEEN = 6.0
 _AT_ONCE = 256
-_NOISE_BINS = 1024
-# From these signal-to-noise ratios on, a line gets a factor t, and t², for its shape.
-_BENDS_FROM = (25.0, 80.0)
-_MOST_TERMS = 36
-# Its own rate comes from other lines than its outline, so the two are not to be mixed.
+_MOST_LINES = 32
+# How many times taller than the catalogue's a line may be, and how many widths from its place.
+_TALLER, _ASTRAY = 3.0, 0.05
+# Other ions may make a band this many times noisier, by lying close and by fitting badly.
+_TOO_CLOSE, _MISFIT = 10.0, 2.0
+# The envelope's model is too free for its rates to be mixed with the shared envelope's.
 _NOT_EXPONENTIAL = 99.0
 
 
+@dataclass(frozen=True, eq=False)
+class _Band:
+    number: int
+    centre_hz: float
+    scale: int
+    points: Complexes
+    noise_density: float
+
+
 def outlined(
-    samples: Samples,
-    rate_hz: float,
-    entries: Sequence[Entry],
-    peaks: Peaks,
-    placed: Callable[[Reals], Reals],
+    transform: Transform, entries: Sequence[Entry], known: KnownLines, shifts_hz: Reals
 ) -> Iterator[Line]:
-    """The ions that the record shows. One too faint to be among its `peaks` is found as well."""
-    if not entries or not len(peaks.hz):
-        return
-    lasts_s = 2 * _DECAY_TIMES / (math.pi * peaks.usual_width_hz)
-    length = scipy.fft.prev_fast_len(min(len(samples), round(lasts_s * rate_hz) + 64), real=True)
-    spectrum = scipy.fft.rfft(samples[:length].astype(np.float32)) * np.float32(2 / length)
-    duration_s = length / rate_hz
-    noise = _noise_densities(spectrum, duration_s)
-    owners = _owners(entries, peaks, placed)
-    clipped = any(LineFlag.CLIPPED in line.flags for line in peaks.lines[:1])
-    ordered = sorted(entries, key=lambda entry: entry.scale)
-    for scale, alike in groupby(ordered, lambda entry: entry.scale):
+    """The ions that the record shows. `shifts_hz` are how far each has moved."""
+    centres = np.array([entry.probe_hz for entry in entries]) + shifts_hz
+    hz = known.hz + shifts_hz[known.owner]
+    slowest = np.array([entry.decay_per_s for entry in entries]) / 2
+    widths = np.array([entry.width_hz for entry in entries])
+    rates, bands = 2 * slowest, sorted(_bands(transform, entries, centres), key=lambda b: b.number)
+    for band in bands:
+        rates[band.number] = _rough_rate(band.points, rates[band.number] * 2.0**band.scale)
+        rates[band.number] /= 2.0**band.scale
+    rates = np.maximum(rates, slowest)
+    tallest = np.argsort([-entry.snr for entry in entries])[:50]
+    # Beats and neighbours can spoil a rough rate, and a fit finds its way best from too high a one.
+    rise = max(float(np.median((rates - 2 * slowest)[tallest])), 0.0)
+    rates = np.clip(rates, 2 * slowest + rise, 4 * (slowest + rise))
+    table = hz, known.amplitude, known.owner, widths
+    # The tallest were admitted first, and their rates then serve as their neighbours' guesses.
+    for band in bands:
+        hop_s, own = 2.0**band.scale, band.number
+        noise = band.noise_density / hop_s
+        for _ in range(3):
+            guess = rates[own]
+            points = band.points[: int(_DECAY_TIMES / (guess * hop_s)) + _FEWEST_HOPS].copy()
+            lines, ions, numbers = _in_band(*table, rates, own, band.centre_hz, hop_s, noise)
+            rate, variance, closeness, misfit = separate(
+                points, lines, ions, rates[numbers] * hop_s, noise
+            )
+            rates[own] = min(max(rate / hop_s, slowest[own], guess / 4), 4 * guess, 1 / hop_s)
+            if 0.5 < rates[own] / guess < 2:
+                break
+        power, snr = _rows(points, hop_s, rates[own], band.noise_density, closeness * misfit)
+        if _SEEN <= snr < math.inf and rate > 0 and 0 < variance < math.inf:
+            outline = Outline.as_stored(band.scale, power[None], rate / hop_s, _NOT_EXPONENTIAL)
+            decay = rate / hop_s, math.sqrt(variance) / hop_s
+            flags = (LineFlag.CROWDED,) * (closeness > _TOO_CLOSE or misfit > _MISFIT)
+            name, hz_of_probe = entries[own].name, band.centre_hz
+            yield Line(name, hz_of_probe, None, *decay, snr=snr, flags=flags, outline=outline)
+
+
+def _bands(transform: Transform, entries: Sequence[Entry], centres: Reals) -> Iterator[_Band]:
+    noise = transform.noise_at(centres).tolist()
+    by_scale = sorted(range(len(entries)), key=lambda number: entries[number].scale)
+    for scale, alike in groupby(by_scale, lambda number: entries[number].scale):
         group, hop_s = list(alike), 2.0**scale
-        for first in range(0, len(group) if 8 * hop_s < duration_s else 0, _AT_ONCE):
+        long_enough = _FEWEST_HOPS * hop_s < transform.duration_s
+        for first in range(0, len(group) * long_enough, _AT_ONCE):
             some = group[first : first + _AT_ONCE]
-            centres, decays, sds = _readings(some, peaks, placed, owners)
-            bands = _bands(spectrum, duration_s, centres, decays, hop_s)
-            densities = noise[
-                np.minimum(centres * duration_s // _NOISE_BINS, len(noise) - 1).astype(int)
-            ]
-            for entry, band, hz, decay in zip(some, bands, centres, decays, strict=True):
-                _take_out_others(band, hop_s, hz, decay, peaks, owners == entry.number)
-            found = _outlines(bands[:, ::2], scale, decays, densities)
-            for entry, hz, decay, sd, (outline, snr) in zip(
-                some, centres, decays, sds, found, strict=True
-            ):
-                if outline:
-                    flags = (LineFlag.CLIPPED,) * clipped
-                    rate = float(decay) if sd < decay else outline.rate_per_s
-                    yield Line(
-                        entry.name,
-                        float(hz),
-                        None,
-                        rate,
-                        min(float(sd), rate),
-                        snr=snr,
-                        flags=flags,
-                        outline=outline,
-                    )
+            until_s = 2 * _DECAY_TIMES / min(entries[number].decay_per_s for number in some)
+            bands = transform.bands(centres[some], hop_s, until_s + _FEWEST_HOPS * hop_s)
+            for number, points in zip(some, bands, strict=True):
+                yield _Band(number, centres.item(number), scale, points, noise[number])
 
 
-def _noise_densities(spectrum: Complexes, duration_s: float) -> Reals:
-    """For each stretch of bins. A Hann window cuts the skirts; the lowest quarter has no line."""
-    windowed = spectrum[1:-1] - (spectrum[2:] + spectrum[:-2]) / 2
-    power = windowed.real**2 + windowed.imag**2
-    size = min(_NOISE_BINS, len(power))
-    stretches = power[: len(power) // size * size].reshape(-1, size)
-    quartile = np.partition(stretches, size // 4, axis=1)[:, size // 4].astype(float)
-    least = 1e-14 * float(power.max()) + 1e-300
-    return np.array(np.maximum(quartile / math.log(4 / 3) / 1.5, least) * duration_s)
+@kernel
+def _rough_rate(band: Complexes, guess: float) -> float:
+    """From two moments of the band, whose smooth windows keep most other lines out."""
+    rate = guess
+    for _ in range(3):
+        first, second, window, fall = 0j, 0j, 1.0, math.exp(-rate)
+        for m in range(len(band)):
+            time = m + HOPS[0]
+            first += band[m] * window * time
+            second += band[m] * window * time * time
+            window = window * fall if window > 1e-9 else 0.0
+        found = 2 * abs(first) / (abs(second) + 1e-300) - rate
+        rate = min(max(found, guess / 2), 1.0)
+    return rate
 
 
-def _owners(entries: Sequence[Entry], peaks: Peaks, placed: Callable[[Reals], Reals]) -> Indices:
-    """The number of the ion that each peak belongs to, or 0."""
-    hz = placed(np.array([hz for entry in entries for hz in entry.lines_hz]))
-    numbers = np.array([entry.number for entry in entries for _ in entry.lines_hz])
-    order = np.argsort(hz)
-    match = order[nearest(hz[order], peaks.hz)]
-    return np.where(np.abs(hz[match] - peaks.hz) < peaks.width_hz, numbers[match], 0)
-
-
-def _readings(
-    entries: Sequence[Entry], peaks: Peaks, placed: Callable[[Reals], Reals], owners: Indices
-) -> tuple[Reals, Reals, Reals]:
-    """Where each ion's probe line is, and the mean decay rate of its lines with its error."""
-    numbers, weights = np.array([entry.number for entry in entries]), peaks.snr**2
-    total, decay, variance = (
-        np.bincount(owners, values, numbers.max() + 1)[numbers]
-        for values in (weights, weights * peaks.decay_per_s, (weights * peaks.decay_sd_per_s) ** 2)
+@kernel
+def _in_band(
+    hz: Reals,
+    amplitude: Reals,
+    owner: Indices,
+    widths_hz: Reals,
+    rates: Reals,
+    own: int,
+    centre_hz: float,
+    hop_s: float,
+    noise: float,
+) -> tuple[Reals, Indices, Indices]:
+    """The known lines that show in a band, for `separate`, and the numbers of their ions."""
+    first, end = (
+        np.searchsorted(hz, centre_hz - 2 / hop_s),
+        np.searchsorted(hz, centre_hz + 2 / hop_s),
     )
-    usual = math.pi * peaks.usual_width_hz
-    decays = np.divide(decay, total, out=np.full(len(total), usual), where=total > 0)
-    sds = np.divide(np.sqrt(variance), total, out=np.full(len(total), np.inf), where=total > 0)
-    return (
-        placed(np.array([entry.probe_hz for entry in entries])),
-        np.clip(decays, 0, 8 * usual),
-        sds,
-    )
-
-
-def _bands(
-    spectrum: Complexes, duration_s: float, centres_hz: Reals, decays: Reals, hop_s: float
-) -> Complexes:
-    """Each line's signal through three boxcars of one hop, each half hop from the second hop."""
-    size = scipy.fft.next_fast_len(math.ceil(4 * duration_s / hop_s) + 2)
-    bins = np.zeros((len(centres_hz), size), np.complex64)
-    _weigh(spectrum, centres_hz * duration_s, decays * hop_s / 2, hop_s / duration_s, bins)
-    fine = scipy.fft.ifft(bins, norm="forward", overwrite_x=True)
-    end_s = min(duration_s - 2.5 * hop_s, _DECAY_TIMES / max(decays.min(), 1e-9) + 4 * hop_s)
-    time_s = np.arange(2 * HOPS[0], end_s / hop_s * 2) * hop_s / 2
-    place, share = np.divmod(time_s / duration_s * size, 1)
-    bands = np.empty((len(centres_hz), len(time_s)), np.complex128)
-    off_hz = centres_hz - np.round(centres_hz * duration_s) / duration_s
-    _interpolate(fine, place.astype(np.int64), share, off_hz, time_s, bands)
-    return bands
-
-
-@kernel
-def _weigh(spectrum: Complexes, centres: Reals, tilts: Reals, hop: float, bins: Complexes) -> None:
-    """The filter leans against the line's decay, to see the same shape at any pressure."""
-    reach, size = int(2 / hop), bins.shape[1]
-    for row, centre in enumerate(centres):
-        middle = round(centre)
-        first, end = max(middle - reach, 1), min(middle + reach + 1, len(spectrum))
-        turn = cmath.exp(1j * math.pi * hop)
-        phase = cmath.exp(1j * math.pi * hop * (first - centre))
-        cosh, sinh = math.cosh(tilts[row]), math.sinh(tilts[row])
-        for k in range(first, end):
-            angle = complex(math.pi * hop * (k - centre), -tilts[row] - 1e-9)
-            box = complex(phase.imag * cosh, -phase.real * sinh - 1e-9) * angle.conjugate()
-            box *= 1 / (angle.real**2 + angle.imag**2)
-            bins[row, (k - middle) % size] = spectrum[k] * box * box * box
-            phase *= turn
-
-
-@kernel
-def _interpolate(
-    fine: Complexes, places: Indices, shares: Reals, off_hz: Reals, time_s: Reals, bands: Complexes
-) -> None:
-    for row in range(len(bands)):
-        phase = cmath.exp(-2j * math.pi * off_hz[row] * time_s[0])
-        turn = cmath.exp(-2j * math.pi * off_hz[row] * (time_s[1] - time_s[0]))
-        for m, place in enumerate(places):
-            u, near = shares[m], fine[row, place - 1 : place + 3]
-            inner = (near[1] * (1 - u) * (2 - u) + near[2] * u * (2 - u)) * (1 + u) / 2
-            outer = (near[0] * (2 - u) + near[3] * (1 + u)) * u * (1 - u) / 6
-            bands[row, m] = (inner - outer) * phase
-            phase *= turn
-
-
-def _take_out_others(
-    band: Complexes, hop_s: float, centre_hz: float, decay: float, peaks: Peaks, own: Indices
-) -> None:
-    """Fit all the band's lines, each with some freedom of shape, and subtract other ions'."""
-    near = peaks.between(centre_hz - 2 / hop_s, centre_hz + 2 / hop_s)
-    if own[near].all():
-        return
-    seen = peaks.snr[near] * passed(peaks.hz[near] - centre_hz, hop_s)
-    order = np.argsort(-seen)
-    near, seen = near[order], seen[order]
-    terms = (seen > 1) * (1 + np.searchsorted(_BENDS_FROM, seen))
-    terms[np.cumsum(terms) > _MOST_TERMS] = 0
-    if not terms[own[near] == 0].any():
-        return
-    rates = 2j * np.pi * (peaks.hz[near] - centre_hz) - np.maximum(peaks.decay_per_s[near], 0)
-    others = own[near] == 0
-    if not (np.abs(peaks.hz[near[~others]] - centre_hz) < peaks.width_hz[near[~others]]).any():
-        rates, terms, others = (
-            np.append(rates, -decay),
-            np.append(terms, 1),
-            np.append(others, False),
-        )
-    _subtract(band, hop_s / 2, rates, terms, others)
-
-
-@kernel
-def _subtract(
-    band: Complexes, step_s: float, rates: Complexes, terms: Indices, others: Indices
-) -> None:
-    shapes = np.empty((terms.sum(), len(band)), np.complex128)
-    foreign, row = np.empty(len(shapes), np.bool_), 0
-    for line, rate in enumerate(rates):
-        ratio = cmath.exp(rate * step_s)
-        for power in range(terms[line]):
-            value, norm = 1.0 + 0j, 0.0
-            for m in range(len(band)):
-                shapes[row, m] = shapes[row - 1, m] * m if power else value
-                value = value * ratio if abs(value.real) + abs(value.imag) > 1e-20 else 0j
-                norm += shapes[row, m].real ** 2 + shapes[row, m].imag ** 2
-            shapes[row] /= math.sqrt(norm)
-            foreign[row] = others[line]
-            row += 1
-    conjugates = np.conj(shapes)
-    sizes = np.linalg.solve(conjugates @ shapes.T + 1e-7 * np.eye(row), conjugates @ band)
-    band -= (sizes * foreign) @ shapes
-
-
-def _outlines(
-    bands: Complexes, scale: int, decays: Reals, densities: Reals
-) -> Iterator[tuple[Outline | None, float]]:
-    """Each coarser row is the one before it, smoothed and thinned to every other point."""
-    hop_s, spread, rows = 2.0**scale, 0.25, []
-    time_s = (HOPS[0] + np.arange(bands.shape[1])) * hop_s
-    signal = (bands.real**2 + bands.imag**2) / densities[:, None] - 0.55 / hop_s
-    weighted = signal * np.exp(-decays[:, None] * time_s)
-    # Of an exponential, a third of the energy is lost to that weight.
-    snrs = np.sqrt(np.maximum(3 * hop_s * weighted.sum(axis=1), 0))
-    rates = np.maximum(decays, 1 / time_s[-1])
-    while True:
-        row = np.full((len(bands), len(HOPS)), np.nan)
-        some = bands[:, : len(HOPS)]
-        noise = 0.275 / (hop_s * math.sqrt(spread))
-        row[:, : some.shape[1]] = (some.real**2 + some.imag**2) / densities[:, None] - noise
-        rows.append(row)
-        if bands.shape[1] <= len(HOPS) + 3:
+    seen = np.empty(end - first)
+    for n in range(first, end):
+        passed = 1 / (1 + (math.pi * abs(hz[n] - centre_hz) * hop_s) ** 3)
+        seen[n - first] = amplitude[n] * passed / math.sqrt(2 * rates[owner[n]] * hop_s * noise)
+    lines, ions = np.zeros((_MOST_LINES, 3)), np.zeros(_MOST_LINES, np.int64)
+    numbers, count, known = np.full(_MOST_LINES + 1, own), 0, 1
+    while count < min(_MOST_LINES, len(seen)):
+        n = int(first + seen.argmax())
+        if seen[n - first] < 1 and count:
             break
-        count, leans = (bands.shape[1] - 3) // 2, np.exp(np.outer(decays * hop_s, np.arange(-2, 3)))
-        taps = leans * np.array([1, 4, 6, 4, 1]) / 16
-        bands = sum(taps[:, n, None] * bands[:, n : n + 2 * count : 2] for n in range(5))  # type: ignore[assignment]
-        hop_s, spread = 2 * hop_s, (spread + 1) / 4
-    power = np.stack(rows, axis=1)
-    for own, rate, snr in zip(power, rates.tolist(), snrs.tolist(), strict=True):
-        needed = max(math.ceil(math.log2(_DECAY_TIMES / rate / HOPS[-1])) - scale + 1, 1)
-        seen = snr >= _SEEN
-        yield (
-            Outline.as_stored(scale, own[None, :needed], rate, _NOT_EXPONENTIAL) if seen else None,
-            snr,
-        )
+        ion = 0
+        while ion < known and numbers[ion] != owner[n]:
+            ion += 1
+        numbers[ion], known, ions[count] = owner[n], max(known, ion + 1), ion
+        astray = 2 * math.pi * _ASTRAY * widths_hz[owner[n]] * hop_s
+        matters = seen[n - first] * astray > rates[owner[n]] * hop_s
+        lines[count, 0] = 2 * math.pi * (hz[n] - centre_hz) * hop_s
+        lines[count, 1], lines[count, 2] = _TALLER * amplitude[n], amplitude[n] * astray * matters
+        seen[n - first], count = -1, count + 1
+    return lines[:count], ions[:count], numbers[:known]
+
+
+@kernel
+def _rows(
+    band: Complexes, hop_s: float, rate: float, density: float, noisier: float
+) -> tuple[Reals, float]:
+    """An outline's rows, each the one before it smoothed and thinned, and the band's SNR."""
+    count = 1 + max(math.ceil(math.log2((len(band) + 1) / HOPS[-1])), 0)
+    rows, spread, energy = np.full((count, len(HOPS)), np.nan), 0.25, 0.0
+    for m in range(len(band)):
+        signal = (band[m].real ** 2 + band[m].imag ** 2) / density - 0.55 / hop_s
+        # Of an exponential, a third of the energy is lost to this weight.
+        energy += 3 * hop_s * signal * math.exp(-rate * (m + HOPS[0]) * hop_s)
+    for row in range(count):
+        for m in range(min(len(band), len(HOPS))):
+            power = (band[m].real ** 2 + band[m].imag ** 2) / density
+            rows[row, m] = (power - 0.275 / (hop_s * math.sqrt(spread))) / noisier
+        # The filter leans against the decay, to see the same shape at any pressure.
+        lean = math.exp(rate * hop_s)
+        coarser = np.empty(max((len(band) - 3) // 2, 0), np.complex128)
+        for m in range(len(coarser)):
+            a, b, c, d, e = band[2 * m : 2 * m + 5]
+            coarser[m] = ((a / lean + 4 * b) / lean + 6 * c + (4 * d + e * lean) * lean) / 16
+        band, hop_s, spread = coarser, 2 * hop_s, (spread + 1) / 4
+    return rows, math.sqrt(max(energy, 0.0) / noisier)

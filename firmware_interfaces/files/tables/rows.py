@@ -105,7 +105,9 @@ def _is_units_row(cells: list[str]) -> bool:
     numbers = any(map(is_number, cells)) or any(
         split_number(cell) and not is_unit(cell) for cell in bare
     )
-    return not numbers and (any(map(is_unit, bare)) or set(cells) <= {"", "-"})
+    # A name such as "S" is a unit too, but the formula beside it is none.
+    filled = [cell for cell in bare if cell not in ("", "-")]
+    return not numbers and (2 * sum(map(is_unit, filled)) > len(filled) or not filled)
 
 
 def _check_shape(body: Body, delimiter: str, *, ended: bool) -> None:
