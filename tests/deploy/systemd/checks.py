@@ -93,6 +93,17 @@ def test_in_their_sandboxes_the_daemon_fits_and_the_others_start(lab):
     assert unit(pc, "NRestarts") == "0"
 
 
+def test_in_its_sandbox_the_daemon_saves_a_change_and_takes_up_an_edit(lab):
+    pc = lab.pc
+    pc.until(f"{CRAFTI} reload {CONFIG} --set 'sample=isomer A'", tries=3)
+    assert 'sample = "isomer A"' in pc.run(f"sudo cat {CONFIG}")
+    pc.run(f"sudo sed -i 's/isomer A/isomer B/' {CONFIG}")
+    pc.until("sudo systemctl reload crafti", tries=3)
+    assert status_once_well(pc)["experiment"]["sample"] == "isomer B"
+    pc.until(f"{CRAFTI} reload {CONFIG} --set 'gas.temperature=22 C'", tries=3)
+    assert unit(pc, "NRestarts") == "0"
+
+
 def test_over_pressure_closes_the_valve(lab):
     lab.valve.move(1)
     wait_until(lambda: lab.valve.closed, "the valve to close", PATIENCE_S)
