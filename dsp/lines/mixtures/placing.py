@@ -32,10 +32,11 @@ class Shift(NamedTuple):
         middle, step = float(np.median(hz)), width_hz / _STEPS_A_WIDTH
 
         def met(shift: "Shift", moves: Reals, lever: Reals | float = 1.0) -> Reals:
-            return transform.heights_at(hz + shift.at(hz) + moves[:, None] * lever) @ weights
+            heights = transform.heights_at(hz + shift.at(hz) + moves[:, None] * lever)
+            return np.array(heights @ weights)
 
         reach = math.ceil(_MOST_SHIFT * middle / step) + 2 * _STEPS_A_WIDTH
-        moves = np.arange(-reach, reach + 1) * step
+        moves = np.linspace(-reach * step, reach * step, 2 * reach + 1)
         # By their geometric mean, or one faint line that met a tall one would outvote the rest.
         logs = [
             np.log(met(self, moves, lever) + 1e-300).mean(axis=1) for lever in (1.0, hz / middle)
@@ -61,7 +62,7 @@ class Shift(NamedTuple):
         expected = hz + self.at(hz)
         moves = found_hz[nearest(found_hz, expected)] - expected
         near = np.abs(moves) < 2 * width_hz
-        return self._moved(hz, moves, near * 1.0, width_hz / 8) if near.any() else self
+        return self._moved(hz, moves, near.astype(float), width_hz / 8) if near.any() else self
 
     def _moved(self, hz: Reals, moves: Reals, standing: Reals, scatter_hz: float) -> "Shift":
         """By the straight line through the moves that most of them agree on."""
