@@ -15,6 +15,8 @@ theme:
   font: false  # so that the pages ask no other host for anything
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
 
+extra_css: [site.css]
+
 markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true}
