@@ -24,7 +24,7 @@ def changes_with(
     A change shows as a bend against the envelope, or as a rate that differs between the shots of
     one level from the `expected` one. `pull` is how far each rate moves the slope, in its errors.
     """
-    known = np.isfinite(shots.bend) & (shots.bend_variance > 0)
+    known = np.isfinite(shots.bend + shots.variance + expected) & (shots.bend_variance > 0)
     if known.sum() < _FEWEST_SHOTS:
         return []
     shots, levels, pull = Shots(*(column[known] for column in shots)), levels[known], pull[known]

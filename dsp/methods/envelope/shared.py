@@ -102,19 +102,29 @@ class Shared:
         x = samples.column("x")
         numbers = np.abs(np.log(x[:, None] / self.levels.x)).argmin(axis=1)
         numbers[len(samples) - len(self.numbers) :] = self.numbers
+        axes = [
+            rates.shots
+            if len(samples) == len(self.samples)
+            else rates.envelope.shots(
+                [sample.pools[axis] for sample in samples], rates.envelope.rates_per_s[numbers]
+            )
+            for axis, rates in enumerate(filter(None, (self.y, self.x)))
+        ]
+        per_x_rate = fit.line.slope * samples[-1].x_per_rate
+        # The shots of a level differ in pressure too, which moves their rates along the line.
+        along = fit.line.slope * (x - self.levels.x[numbers])
+        if self.x:
+            along = per_x_rate * (axes[1].rate_per_s - self.x.levels[numbers])
+            axes[0] = axes[0]._replace(variance=axes[0].variance + per_x_rate**2 * axes[1].variance)
+        # What each shot's rate does to the slope, as a share of the slope's own error.
+        pull = fit.pull[numbers] / np.bincount(numbers)[numbers] / fit.slope_sd
         causes = []
-        for axis, rates in enumerate(filter(None, (self.y, self.x))):
-            shots = rates.shots
-            if len(samples) > len(self.samples):
-                guesses = rates.envelope.rates_per_s[numbers]
-                shots = rates.envelope.shots([sample.pools[axis] for sample in samples], guesses)
-            rate = rates.levels[numbers]
-            if self.x is None:
-                rate = rate + fit.line.slope * (x - self.levels.x[numbers])
+        for axis, (rates, shots) in enumerate(
+            zip(filter(None, (self.y, self.x)), axes, strict=True)
+        ):
+            level = rates.levels[numbers]
             signal = shots.size + np.log([sample.pools[axis].energy for sample in samples])
-            suspects = {"time": samples.column("number"), "signal": signal, "pressure": rate**2}
-            # What each shot's rate does to the slope, as a share of the slope's own error.
-            pull = fit.pull[numbers] / np.bincount(numbers)[numbers] / fit.slope_sd
-            pull *= fit.line.slope * samples[-1].x_per_rate if axis else 1.0
-            causes += changes_with(suspects, shots, rate, numbers, pull)
+            suspects = {"time": samples.column("number"), "signal": signal, "pressure": level**2}
+            expected = shots.rate_per_s if axis else level + along
+            causes += changes_with(suspects, shots, expected, numbers, pull * per_x_rate**axis)
         return list(dict.fromkeys(causes))

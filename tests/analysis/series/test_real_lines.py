@@ -1,17 +1,22 @@
 """Lines that are no exponentials. `benchmarks.real_lines` has the statistics."""
 
 import pickle
+import tomllib
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from crafti.analysis.linewidths.measurer import Measurer
 from crafti.analysis.series import Analysis, Conditions
+from crafti.analysis.series.shots import observations
 from crafti.config.experiment import Experiment
 from crafti.dsp.lines import Target, fit_transient
+from crafti.firmware_interfaces.simulator import TORR, Detector, argon_ion, virtual_icr
 from tests.support import real_lines
 from tests.support.needs import shared_data
 from tests.support.real_lines import CCS_A2, CHANGING, CURABLE, Case, dephasing, results_of
+from tests.support.rig import experiment_toml
 
 DEPHASING = CURABLE["dephasing in 10 ms"]
 HZ = DEPHASING.frequency_hz
@@ -189,3 +194,18 @@ def test_the_drawing_has_the_true_envelope_and_straight_decays(shots):
         early = np.array(decay["time_s"]) < 1.5 / gas
         straight = np.exp(-gas * np.array(decay["time_s"]))
         assert np.array(decay["amplitude"])[early] == pytest.approx(straight[early], abs=0.025)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_pressure_that_only_the_lips_ion_sees_rising_is_no_change_of_shape(seed):
+    instrument = virtual_icr(seed=seed, detector=Detector(5e6, 1 << 17, noise=100))
+    instrument.ions = [*instrument.ions, argon_ion()]
+    experiment = Experiment(**tomllib.loads(experiment_toml(instrument)), lips={"ion": "Ar+"})
+    measurer, analysis, torr = Measurer.for_series(experiment), Analysis(experiment), 1e-8
+    for goal in np.repeat([7e-8, 1.5e-7, 3e-7, 6.6e-7], 14):
+        torr += 0.35 * (goal - torr)
+        instrument.chamber.settle_at(torr * TORR)
+        lines = [one.line for one in measurer.measure(instrument.shot())]
+        analysis.take(observations(lines, Conditions()))
+    ((_, row),) = analysis.results()
+    assert (row["flags"], row["ccs_a2"]) == ([], pytest.approx(235, rel=0.015))
