@@ -1,6 +1,7 @@
 """What a series table says of the gas and the excitation in each row."""
 
 import math
+import re
 from contextlib import suppress
 from dataclasses import replace
 from statistics import fmean
@@ -61,8 +62,10 @@ def _check_gas(table: TextTable, config: Experiment) -> None:
     if "temperature_k" in table:
         then = f". The column {table.header('temperature_k')!r} will then give the temperature"
     for row, cell in enumerate(table.texts("gas")):
-        for text in [*filter(gas_named, table.headings.get(row, ())), *filter(None, [cell])]:
-            if gas_named(text) != config.gas.species:
+        above = (re.sub(r"(?i).*\bgas\W+", "", line) for line in table.headings.get(row, ()))
+        for text in [*filter(gas_named, above), *filter(None, [cell])]:
+            # Its grade may follow, as in "Ar 5.0".
+            if (gas_named(text) or gas_named(text.split()[0])) != config.gas.species:
                 raise InputError(
                     f"{table.where(row)}: its gas is {text!r} but the config's is "
                     f"{config.gas.species}: correct one of them{then}"

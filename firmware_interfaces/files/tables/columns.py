@@ -6,22 +6,27 @@ from dataclasses import dataclass, replace
 
 from ....dsp import InputError
 from ..errors import listed, quoted, suggestion
-from ..text.numbers import is_number
+from ..text.numbers import is_number, split_number
 from ..text.units import TEMPERATURE, TIME, VOLTAGE, split_unit, squashed, words
 from .headers import Column, Vocabulary, error_column, is_bare_error
 from .options import UNUSED
 from .rows import Body
+from .uncertainties import value_and_error
 
 Recognisers = Mapping[str, Callable[[str], bool]]
 
 # What could change a result: its words and units, and the columns that may be meant.
 _WEIGHTY = {
-    "a voltage": ({"voltage", "excitation", "excite", *VOLTAGE}, ("amplitude_v", "voltage_v")),
+    "a voltage": (
+        {"voltage", "excitation", "excite", "db", *VOLTAGE},
+        ("amplitude_v", "voltage_v"),
+    ),
     "a time": ({"duration", *(unit for unit in TIME if TIME[unit] < 1)}, ("duration_us",)),
     "a temperature": ({"temperature", "temp", *TEMPERATURE} - {"c", "oc"}, ("temperature_k",)),
     "a gas": ({"gas"}, ("gas",)),
-    "an ion": ({"ion", "species", "mz", "charge", "isomer", "adduct"}, ("ion",)),
+    "an ion": ({"ion", "species", "mz", "charge", "isomer", "adduct", "sample"}, ("ion",)),
 }
+_OF_THE_SIGNAL = {"intensity", "signal", "height", "noise", "decay"}
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ def name_columns(
         vocabulary.check_units_agree(header, unit)
         written = f"{header} ({unit.strip('()[]')})" if squashed(unit) else header
         meaning = vocabulary.find(header, unit, at + 1)
+        if meaning is None and (in_cells := _unit_in_cells(body, at)):
+            meaning = vocabulary.find(header, in_cells)
         matched.add(vocabulary.mapped_as(header, unit, at + 1))
         if meaning is None and places and is_bare_error(written):
             meaning = _error_of(places[-1], written, vocabulary)
@@ -63,6 +70,13 @@ def name_columns(
     for name, fits in by_content.items():
         places = _by_content(places, body, name, fits, say)
     return places
+
+
+def _unit_in_cells(body: Body, at: int) -> str:
+    """The first number's unit, if every number has one. Each cell's own counts in the end."""
+    numbers = (split_number(value_and_error(row.cell(at))[0]) for row in body.rows)
+    units = [parts[2] for parts in numbers if parts]
+    return units[0] if units and all(units) else ""
 
 
 def _error_of(before: Place, header: str, vocabulary: Vocabulary) -> Column | None:
@@ -140,8 +154,9 @@ def refuse_near_misses(places: list[Place], body: Body, vocabulary: Vocabulary) 
             and split_unit(meant)[0] not in stems
         ):
             raise InputError(
-                f"the column {quoted(place.header)} {problem}: did you mean {meant}? Head it so, "
-                f'or give --map "{place.header}={meant}", or --map "{place.header}=unused"'
+                f"the column {quoted(place.header)} {problem}: did you mean {meant}? If its "
+                f'numbers are in that unit, head it so or give --map "{place.header}={meant}". '
+                f'If it does not count, give --map "{place.header}=unused"'
             )
 
 
@@ -153,14 +168,17 @@ def doubts(places: list[Place], body: Body, vocabulary: Vocabulary) -> Iterator[
         if place.meaning or place.dismissed or not cells:
             continue
         header = place.header.replace("°C", "celsius").replace("m/z", "mz")
-        tokens, problem = set(words(header)), ""
+        tokens, problem = set(words("temperature" if header == "T" else header)), ""
+        if tokens & _OF_THE_SIGNAL:
+            continue
         meant = vocabulary.nearest(place.header, 0.8)
         if meant and meant not in used:
             problem = f"did you mean {meant}?"
         for kind, (signs, names) in _WEIGHTY.items():
             free = [name for name in names if name in vocabulary.known and name not in used]
-            # The config names the ion, so only a change of ion matters.
-            if not problem and free and tokens & signs and (kind != "an ion" or len(cells) > 1):
+            # The config names the ion, so only a column that parts the rows into groups matters.
+            matters = kind != "an ion" or 1 < len(cells) <= len(body.rows) / 2
+            if not problem and free and tokens & signs and matters:
                 problem, meant = f"it seems to hold {kind}, which could change the result.", free[0]
         if problem:
             yield (

@@ -40,7 +40,7 @@ _SYNONYMS = {
     "fwhm": ("linewidth", "fwhmlinewidth", "width", "peakwidth"),
     "gas": ("collisiongas", "buffergas", "driftgas"),
     "gauge": ("gaugepressure", "gaugereading"),
-    "ion": ("ionname", "ions", "species", "analyte", "compound"),
+    "ion": ("ionname", "species", "analyte", "compound"),
     "pressure": ("p", "cellpressure"),
     "radius": ("orbitradius",),
     "reference": ("ref", "literature", "lit", "literatureccs", "referenceccs", "drifttube"),
@@ -51,6 +51,8 @@ _SYNONYMS = {
 }
 # With no unit, these words may head anything.
 _VAGUE = {"n", "p", "t", "x", "ref", "reference", "lit", "literature", "width", "burst", "time"}
+_QUALIFIERS = {"mean", "average", "avg", "measured", "observed", "corrected", "true", "gas"}
+_QUALIFIERS |= {"ar", "argon", "he", "helium", "n2", "nitrogen", "xe", "xenon"}
 _ERRORS = ("sd", "std", "stdev", "stddev", "err", "error", "sigma", "unc", "uncertainty")
 _OTHER_THINGS = {*_ERRORS, "id", "no"}
 PLUS_MINUS = r"(?:±|\+\s?/\s?[-−]|\+[-−])"
@@ -165,26 +167,35 @@ class Vocabulary:
         own = re.search(r"[(\[/].*|(?<=[_ ])[^_ ]+$", f"{header} ({unit})" if unit else header)
         stem = split_unit(meaning)[0]
         found = self._spelled(f"{stem} {own[0]}") if own else None
+        bracket = re.search(r"[(\[].*", header)
+        doubt = (
+            f"was read as {meaning}, whatever {bracket[0]} means" if bracket and not found else ""
+        )
         if not (found := found or self._spelled(meaning)):
             raise InputError(f"--map: give {quoted(meaning)} its unit, as in {self._stems[stem]}")
-        return replace(found, plain=True)
+        return replace(found, plain=True, doubt=doubt if split_unit(found.name)[2] else "")
 
     def _with_unit(self, header: str, unit: str) -> Column | None:
         return (self._spelled(header) or self._spelled(f"{header} ({unit})")) if header else None
 
     def _spelled(self, header: str) -> Column | None:
         text, power, with_unit = without_multiplier(header)
-        found = self._spellings.get(squashed(re.sub(PLUS_MINUS, " sd ", text)))
+        parts, doubt = words(re.sub(PLUS_MINUS, " sd ", text)), ""
+        found = self._spellings.get("".join(parts))
+        if not found and parts and parts[0] in _QUALIFIERS:
+            found = self._spellings.get("".join(parts[1:]))
+            found = found and (*found[:2], False)
+            doubt = f"was read as {found[0]}" if found else ""
         if found is None:
             return None
         name, unit, plain = found
-        column, doubt = in_unit(name, unit, text), ""
+        column = in_unit(name, unit, text)
         if not with_unit:
             # "P × 10^7" and "P × 10^-7" are both written for the same small pressures.
             if not name.startswith(("pressure", "gauge", "density")):
                 return None
             power = abs(power) if "density" in name else -abs(power)
-            doubt = f"its numbers were multiplied by 1e{power}"
+            doubt = f"was read as {name}, with its numbers multiplied by 1e{power}"
         return replace(column, scale=column.scale * 10.0**power, plain=plain, doubt=doubt)
 
     def check_units_agree(self, header: str, unit: str) -> None:
@@ -205,7 +216,8 @@ class Vocabulary:
     def meant_by(self, header: str) -> str | None:
         """The column that an unmatched header was surely meant for: it lacks a usable unit."""
         parts = words(header.split("(")[0].split("[")[0])
-        if not _OTHER_THINGS.isdisjoint(parts):
+        # With a unit of another kind, as in "Decay time (ms)", it is something else.
+        if not _OTHER_THINGS.isdisjoint(parts) or is_unit(header.partition("(")[2]):
             return None
         whole, shorter = "".join(parts), "".join(parts[:-1])
         # "Excitation mode" is something else, but "pressure psi" is a pressure.
@@ -216,6 +228,8 @@ class Vocabulary:
 
     def nearest(self, header: str, cutoff: float = 0.86) -> str | None:
         """The column that `header` may be a misspelling of."""
+        if "hwhm" in words(header):  # half the width, and no slip
+            return None
         is_error = not _OTHER_THINGS.isdisjoint(words(header))
         choices = [
             key for key, (name, *_) in self._spellings.items() if ("_sd" in name) == is_error

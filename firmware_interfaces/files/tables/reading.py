@@ -179,7 +179,7 @@ def _columns(
             columns[f"{name}_{place.at + 1}" if clashes else name] = Cells(place.header, cells)
             continue
         if meaning.doubt:
-            say(f"the column {quoted(place.header)} has a power of ten: {meaning.doubt}")
+            say(f"the column {quoted(place.header)} {meaning.doubt}")
         if meaning.name != "file":  # macOS writes an accent as a character of its own
             cells = [unicodedata.normalize("NFC", cell) for cell in cells]
         columns[meaning.name] = column = Cells(place.header, cells, meaning.scale, meaning.offset)

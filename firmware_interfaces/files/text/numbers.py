@@ -10,6 +10,7 @@ from ..errors import quoted
 _POWER_OF_TEN = re.compile(r"\s*[x×*·]\s*10(?:\^|\*\*|(?=[-+]))\(?([-+]?\d+)\)?")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"([-+]?[.,]?\d[\d.,]{0,400})(?:[eEdD]([-+]?\d{1,4}))?(?: ?([^\d.,+-].*))?")
+_PLAIN = re.compile(r"([-+]?[0-9][0-9.,]{0,400})(?:[eE]([-+]?[0-9]{1,4}))?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
 _NAME = {".": "point", ",": "comma"}
@@ -17,6 +18,8 @@ _NAME = {".": "point", ",": "comma"}
 
 def split_number(cell: str) -> tuple[str, str, str] | None:
     """The digits, the exponent and whatever follows them. None if `cell` starts with no number."""
+    if plain := _PLAIN.fullmatch(cell):
+        return plain[1], plain[2] or "", ""
     if not cell.isascii():
         cell = re.sub("(?<=10)(?=[⁰¹²³⁴-⁹])", "^", cell)
         cell = unicodedata.normalize("NFKC", cell).translate({0x2212: "-", 0x2013: "-"})

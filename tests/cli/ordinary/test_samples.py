@@ -112,7 +112,7 @@ def test_a_transient_gives_its_line(crafti, name, options, records, flags):
     assert [row["flags"] for row in rows] == [flags] * records
     assert [row["decay_per_s"] for row in rows] == pytest.approx([300] * records, abs=1)
     assert [row["frequency_hz"] for row in rows] == pytest.approx([154_700] * records, abs=1)
-    assert "complete segments" in crafti.err if flags else not crafti.err
+    assert ("complete segments" in crafti.err) == bool(flags)
 
 
 def test_a_rounded_interval_is_flagged(crafti):

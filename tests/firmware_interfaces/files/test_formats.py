@@ -261,6 +261,15 @@ def test_a_crashed_writer_leaves_its_complete_segments(tmp_path, crash):
     assert {each.header.flags for each in records} == {("file_cut_short",)}
 
 
+def test_an_empty_labview_channel_is_passed_over(tmp_path):
+    text = make.lvm_text([ONE], x_column=True).replace("\tfirst shot", "\t\tfirst shot")
+    text = text.replace("Samples\t4096", "Samples\t4096\t0").replace("Voltage", "Voltage\tSpare")
+    (path := tmp_path / "a.lvm").write_text(text, newline="")
+    assert_holds(read_transients(path), ONE)
+    with pytest.raises(InputError, match="no samples in that channel"):
+        read_transients(path, ReadOptions(channel="Spare"))
+
+
 def test_a_rounded_labview_interval_is_flagged_until_the_rate_is_given(tmp_path):
     (path := tmp_path / "a.lvm").write_text(make.lvm_text([ONE], step="0.000977"), newline="")
     assert read_transients(path)[0].header.flags == ("rate_rounded",)
