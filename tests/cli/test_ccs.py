@@ -45,7 +45,8 @@ def test_every_measure_of_the_gas_gives_the_same_cross_section(crafti, column, p
     (row,) = crafti.rows("ccs t.csv")
     assert (row["ion"], row["method"], row["flags"]) == ("NC8+", "slope", [])
     assert (row["ccs_a2"], row["intercept_per_s"]) == pytest.approx((235, 12), rel=1e-5)
-    assert not crafti.err
+    # Such densities were worked out elsewhere, for a temperature that the config cannot correct.
+    assert "as they stand" in crafti.err if column == "gauge_density_cm3" else not crafti.err
 
 
 def test_a_gauges_own_sensitivity_is_applied_as_the_daemon_applies_it(crafti):

@@ -13,7 +13,7 @@ from .verdict import Reading
 
 _LOUD_DECAY_TIMES = 2
 # In so few loud samples, a handful at the limit bias the rate, and the blocks are too coarse.
-_SHORTEST, _SHORT = 64, 2048
+_SHORTEST, _VERY_SHORT, _SHORT = 64, 400, 2048
 _BY_CHANCE, _SIGMAS, _LEAST_SHORTFALL = 1e-6, 6, 0.02
 
 Floats = NDArray[np.float64]
@@ -76,7 +76,10 @@ def _few_clipped(samples: Samples, turn: complex) -> bool:
     if ties < 1 or len(samples) - ties < 16:
         return False
     values = samples.astype(np.float64)
-    return _too_many(values, ties) or _fall_short(values, at_extremes, turn)
+    if _too_many(values, ties):
+        return True
+    # Over more samples a real envelope strays from the simple line, and ties alone tell.
+    return len(values) < _VERY_SHORT and _fall_short(values, at_extremes, turn)
 
 
 def _too_many(values: Floats, ties: int) -> bool:

@@ -172,7 +172,8 @@ def doubts(places: list[Place], body: Body, vocabulary: Vocabulary) -> Iterator[
         if tokens & _OF_THE_SIGNAL:
             continue
         meant = vocabulary.nearest(place.header, 0.8)
-        if meant and meant not in used:
+        is_count = meant in ("ion", "gas") and all(map(is_number, cells))
+        if meant and meant not in used and not is_count:
             problem = f"did you mean {meant}?"
         for kind, (signs, names) in _WEIGHTY.items():
             free = [name for name in names if name in vocabulary.known and name not in used]
