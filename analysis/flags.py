@@ -98,6 +98,8 @@ FLAGS = {
     name: (chip, meaning)
     for name, chip, meaning in (line.split(" | ") for line in _LINES.strip().splitlines())
 }
+# Doubts about a file, which hold for whatever is worked out from it.
+OF_FILES = frozenset({"file_cut_short", "rate_rounded", "several_writes", "time_unit_assumed"})
 
 
 def label(flag: str) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..analysis.flags import explain
+from ..analysis.flags import OF_FILES, explain
 from ..dsp import InputError
 from .exports import Exports
 from .output import Row, print_rows, warn
@@ -17,8 +17,6 @@ from .progress import progress
 if TYPE_CHECKING:
     from ..analysis.linewidths.files import Outcome
     from ..config import Config
-
-_OF_FILES = {"file_cut_short", "rate_rounded", "several_writes", "time_unit_assumed"}
 
 
 def option(metavar: str, text: str, **settings: Any) -> Any:
@@ -93,7 +91,7 @@ class Reading:
                     f"and lines are missing beside the {len(cut)} flagged search_cut_short"
                 )
             for row in outcome.rows[:1]:
-                for flag in _OF_FILES.intersection(row["flags"]) - told:
+                for flag in OF_FILES.intersection(row["flags"]) - told:
                     told.add(flag)
                     warn(f"{row['source']}: {flag}: {explain(flag)}")
             yield from outcome.rows

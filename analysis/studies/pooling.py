@@ -36,6 +36,7 @@ class Pooling:
         self._targets = targets
         self._analysis = self._config and Analysis(self._config, load_calibrations(self._config))
         self._pools: dict[Key | int, list[DecayPool]] = {}
+        self.doubts: dict[str, None] = {}
         self._files: dict[int, dict[str, None]] = {}
         self._left_out: Counter[str] = Counter()
 
@@ -50,6 +51,7 @@ class Pooling:
         longest = max(min(_MOST_AVERAGED, sum(counts) // 4), 1)
         for transient, conditions in progress(_records(sources, options), sum(counts)):
             header = transient.header
+            self.doubts |= dict.fromkeys(header.flags)
             if measurer is None or first is None:
                 measurer, first = self._measurer(transient, longest), header
             gas = conditions.gauge_m3 or conditions.cell_pa or conditions.cell_m3

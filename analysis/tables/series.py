@@ -12,6 +12,7 @@ from ...dsp import InputError
 from ...dsp.lines.outline import Outline
 from ...dsp.lines.results import Line, LineFlag
 from ...firmware_interfaces.files import TableOptions, TextTable, read_table
+from ..flags import OF_FILES
 from ..series import Conditions
 from ..series.shots import is_positive, scaled
 from .cells import flags_of, is_own
@@ -42,6 +43,7 @@ class SeriesRow:
     """A row has a `file` or a `line`. A file's row that names no ion stands for every ion.
 
     A row that the daemon `recorded` may be of a faint shot that went into a later one's average.
+    `doubts` are the flags of the file that its line was fitted from.
     """
 
     where: str
@@ -52,6 +54,7 @@ class SeriesRow:
     setting: float | None
     shot: str
     recorded: bool = False
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,11 @@ def series_of(
         settings = table.optional_numbers(gas_column or "")
     places, shots = map(table.where, range(len(table))), _shots(table, ions)
     columns = zip(places, ions, files, lines, conditions, settings, shots, strict=True)
-    rows = tuple(replace(SeriesRow(*row), recorded=recorded) for row in columns)
+    doubts = (tuple(sorted(OF_FILES.intersection(flags))) for flags in flags_of(table))
+    rows = tuple(
+        replace(SeriesRow(*row), recorded=recorded, doubts=own)
+        for row, own in zip(columns, doubts, strict=True)
+    )
     table.say_unread()
     return SeriesTable(table.path, gas_column, rows, table.ignored)
 

@@ -106,11 +106,8 @@ def _records(
     row: SeriesRow, fitted: dict[Path, list[FittedRecord]]
 ) -> Iterator[tuple[str, list[Line], list[Observation]]]:
     if row.line is not None:
-        yield (
-            row.where,
-            [row.line],
-            observations([row.line], row.conditions, row.where, averaging=row.recorded),
-        )
+        seen = observations([row.line], row.conditions, row.where, averaging=row.recorded)
+        yield row.where, [row.line], _doubted(seen, row.doubts)
     if row.file is None:
         return
     records = fitted[row.file]
@@ -120,8 +117,12 @@ def _records(
         lines = [line for line in record.lines if row.ion in (None, line.name)]
         conditions, averaging = replace(row.conditions, excitation=excitation), _is_saved(row.file)
         seen = observations(lines, conditions, label, averaging=averaging)
-        # A doubt about the file, such as of its sample rate, is one about the result.
-        yield label, lines, [replace(one, flags=(*one.flags, *record.flags)) for one in seen]
+        yield label, lines, _doubted(seen, record.flags)
+
+
+def _doubted(seen: list[Observation], flags: tuple[str, ...]) -> list[Observation]:
+    """A doubt about a file, such as of its sample rate, is one about the result."""
+    return [replace(one, flags=(*one.flags, *flags)) for one in seen] if flags else seen
 
 
 def _join(shot: list[Observation], seen: list[Observation], row: SeriesRow) -> None:

@@ -133,6 +133,7 @@ def _command(
                 "files": files,
                 "input": files[0] + f" and {len(files) - 1} more" * (len(files) > 1),
             }
+            part.rows[0]["flags"] = [*part.rows[0]["flags"], *pooling.doubts]
         findings = Findings.joined([*parts, Findings([], [], pooling.notes)])
         findings = replace(findings, source=str(series or ", ".join(map(str, paths or ()))))
         more = f" and {len(sources) - 1} more" * (len(sources) > 1)

@@ -41,7 +41,11 @@ def test_a_doubt_about_the_files_reaches_the_result(crafti):
     for n, density in enumerate(DENSITIES):
         Path(f"{n}.lvm").write_text(lvm_text([shots(density, n)], step="0.000001"), newline="")
     listed(".lvm")
-    assert "rate_rounded" in crafti.rows("ccs t.csv")[0]["flags"]
+    Path("w.csv").write_text(
+        "density_cm3,fwhm_hz,flags\n3e9,35,rate_rounded\n9e9,98,rate_rounded\n"
+    )
+    for line in ("ccs t.csv", "ccs w.csv", "shape 0.lvm --config icr.toml"):
+        assert "rate_rounded" in crafti.rows(line)[0]["flags"]
 
 
 @pytest.mark.parametrize("options", ["", "--config icr.toml"])
