@@ -134,6 +134,8 @@ def test_after_a_fault_the_valve_closes_and_the_daemon_comes_back(lab, signal, w
     pc.until("systemctl --quiet is-active crafti")
     assert int(unit(pc, "NRestarts")) == restarts + 1
     assert f"result '{logged}'" in pc.run(f"sudo journalctl -u crafti -o cat --since {since}")
+    if logged == "watchdog":  # the guard wakes to find that the daemon has stood still
+        pc.until(f"{CRAFTI} valve reset {CONFIG}", tries=4)
 
 
 def test_a_reboot_closes_the_valve_and_keeps_the_journal(lab):
