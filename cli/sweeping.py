@@ -178,7 +178,7 @@ class _View:
 
 def _value(result: dict[str, Any]) -> str:
     flags = f" ({', '.join(result['flags'])})" if result["flags"] else ""
-    return plus_minus(result["ccs_a2"], result["ccs_sd_a2"], "Å2") + flags
+    return plus_minus(result["ccs_a2"], result["ccs_sd_a2"], "Å²") + flags
 
 
 def _hear_enter() -> threading.Event:

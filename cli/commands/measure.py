@@ -11,9 +11,9 @@ from ..output import JsonOption, print_rows, warn
 
 _COLUMNS = {
     "ion": "Ion",
-    "ccs_a2": "CCS (Å2)",
-    "ccs_sd_a2": "± statistical",
-    "ccs_systematic_a2": "± systematic",
+    "ccs_a2": "CCS (Å²)",
+    "ccs_sd_a2": "± stat.",
+    "ccs_systematic_a2": "± syst.",
     "intercept_per_s": "Intercept (/s)",
     "method": "Method",
     "flags": "Flags",

@@ -59,11 +59,11 @@ def reload(
     try:
         access = access_for(load_config(config))
     except InputError as error:
-        raise InputError(f"{error}. A running daemon keeps its old set-up") from None
+        raise InputError(f"nothing was changed: {error}") from None
     answer = ask(access, "reload", digest=digest_of(config), **edits)
     if not answer.ok:
         kind = InputError if answer.details.get("bad_input") else CraftiError
-        raise kind(f"{answer.message}. The old set-up goes on")
+        raise kind(f"the old set-up goes on: {answer.message}")
     if as_json:
         print_rows([{**answer.details, "message": answer.message}], {}, as_json=True)
     else:

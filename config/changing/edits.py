@@ -1,5 +1,6 @@
 """Changes to the experiment, as the page and the command line ask for them."""
 
+import difflib
 import re
 from collections.abc import Iterator
 from typing import Annotated
@@ -90,7 +91,9 @@ def _known(key: str, keys: tuple[str, ...], within: str) -> Place:
     plain = ".".join(map(plain_key, key.split(".")))
     if plain not in (*keys, *(f"excitation.{part}" for part in _EXCITATION_UNITS)):
         choices = ", ".join(keys if within else (*keys, "ion.NAME.KEY"))
-        raise InputError(f"{within}{key} cannot be set this way: choose from {choices}")
+        nearest = difflib.get_close_matches(plain, keys, n=1, cutoff=0.8)
+        cure = f'did you mean "{within}{nearest[0]}"?' if nearest else f"choose from {choices}"
+        raise InputError(f"{within}{key} cannot be set this way: {cure}")
     return tuple(plain.split("."))
 
 

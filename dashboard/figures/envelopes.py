@@ -37,7 +37,9 @@ def divided(style: Style, views: Sequence[Fields], revision: object) -> Figure |
             points |= {"marker": style.marker(ion), "showlegend": place == 0}
             text = hover(f"%{{y:.3g}} at %{{x:.3g}} ms, where the gas adds {rate:.3g} /s")
             traces += [named | line, named | points | {"hovertemplate": text}]
-    return _figure(style, traces, revision, "Amplitude / envelope", type="log")
+    return _figure(
+        style, traces, revision, "Amplitude / envelope", type="log", minorloglabels="none"
+    )
 
 
 def _found(views: Sequence[Fields]) -> dict[str, Fields]:

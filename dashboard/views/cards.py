@@ -96,10 +96,10 @@ def errors_explained(result: Fields) -> Element:
     shares = {name: finite(result.get(f"systematic_{name}_a2")) or 0 for name in _SYSTEMATIC}
     largest = max(shares, key=lambda name: shares[name])
     amount = f"± {rounded(systematic, 2)} Å²".replace(" ", "\N{NO-BREAK SPACE}")
-    cause = f", most of all from the {largest}" if shares[largest] else ""
+    cause = f" (chiefly the {largest})" if shares[largest] else ""
     return html.Span(
-        "Statistical is the shots' scatter: use it between runs here. "
-        f"Total adds {amount} systematic{cause}: use it against other work.",
+        "Statistical: the shots' scatter, for comparing your own runs. "
+        f"Total: with {amount} systematic{cause}, for comparing with others.",
         className="hint explained",
     )
 

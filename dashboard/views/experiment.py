@@ -85,7 +85,7 @@ def _ion(scene: Scene, fields: _Fields, ion: Fields, shared: str | None) -> Elem
         fields.text("Name", f"{key}.name", name),
         fields.text("Charge", f"{key}.charge", ion["charge"]),
         fields.text("Formula or m/z", f"{key}.ion", ion["formula"] or f"{ion['mz']:.9g}"),
-        fields.text("Known cross section", f"{key}.reference_ccs", known and f"{known:g} Å2"),
+        fields.text("Known CCS", f"{key}.reference_ccs", known and f"{known:g} Å2"),
     ]
     if shared is not None:
         entries.append(fields.text("Its own excitation", f"{key}.excitation", own, shared))
@@ -93,7 +93,7 @@ def _ion(scene: Scene, fields: _Fields, ion: Fields, shared: str | None) -> Elem
     about = " · ".join(it for it in (f"m/z {ion['mz']:.2f}", own) if it not in ("", name))
     summary = html.Summary([*ion_title(scene.style, name), hint(about)])
     return html.Details(
-        [summary, html.Div([*entries, remove], className="pair")], className="ion-row"
+        [summary, html.Div([*entries, remove], className="pair")], className="ion-row", key=name
     )
 
 

@@ -64,10 +64,8 @@ def _finished_card(
     """It is on record, and so never stale. What the present run gives stands beneath it."""
     run, fields, now = held.run, held.fields, scene.instrument.part("experiment")
     ion = str(fields.get("ion"))
-    notes = [
-        *cards.about(fields),
-        hint(" · ".join(filter(None, [words.run_label(run), run.sample]))),
-    ]
+    origin = f"from “{words.run_label(run)}”" + (f", of {run.sample}" if run.sample else "")
+    notes = [*cards.about(fields), hint(origin)]
     if now and (now["gas"], now["sample"]) != (fields.get("gas"), run.sample):
         what = "gas" if now["gas"] != fields.get("gas") else "sample"
         notes.insert(0, chip(f"Before the {what} changed", "warn"))

@@ -1,6 +1,8 @@
 import shutil
 import signal
 
+import httpx
+import psutil
 import pytest
 
 from crafti.analysis.linewidths.measurer import measure_file
@@ -9,7 +11,7 @@ from tests.support.commands import CRAFTI, crafti
 from tests.support.listening import listening
 from tests.support.needs import shared_data
 from tests.support.servers import Mosquitto, Process
-from tests.support.waiting import eventually
+from tests.support.waiting import eventually, free_port
 
 # One line of each public transient, and its decay rate by least squares on the whole record.
 REFERENCES = {"histone": (219_211, 494.124, 6, 3.26), "peptide": (176_039, 820.06, 3, 3.09)}
@@ -65,3 +67,18 @@ def test_a_config_without_a_digitizer_is_one_message_and_status_2(tmp_path):
     (message,) = done.stderr.splitlines()
     assert "lab.toml: there is no [digitizer]" in message
     assert not (tmp_path / "data").exists()
+
+
+def test_one_command_starts_the_page_too_and_the_daemon_outlives_it(tmp_path):
+    port = free_port()
+    with Rig(tmp_path, period_s=0.2) as rig:
+        command = [*CRAFTI, "run", rig.config_path, "--dashboard", "--port", port]
+        with Process(tmp_path, "both", command) as both:
+            wait_until(lambda: "the dashboard is at" in both.output(), "the page", 200)
+            assert httpx.get(f"http://127.0.0.1:{port}", trust_env=False, timeout=60).is_success
+            children = psutil.Process(both.process.pid).children()
+            (page,) = (child for child in children if "crafti.cli.page" in child.cmdline())
+            page.kill()
+            wait_until(lambda: "the daemon goes on" in both.output())
+            heard = len(rig.records("pressure"))
+            wait_until(lambda: len(rig.records("pressure")) > heard)

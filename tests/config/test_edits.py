@@ -83,6 +83,7 @@ def test_comments_stay_with_what_they_describe(edited):
         ({"set": {"valve.max_pressure": "1 Torr"}}, "cannot be set this way"),
         ({"set": {"gas.gauge_sensitivity": "100"}}, "cannot be set this way"),
         ({"set": {"lips.calibration": "other.toml"}}, "cannot be set this way"),
+        ({"set": {"gas.temprature": "300 K"}}, 'did you mean "gas.temperature"'),
         ({"set": {"ion.NC9+.charge": "2"}}, "it has NC8"),
         ({"set": {"gas.species": "air"}}, "unknown gas"),
         ({"set": {"excitation": "20 K"}}, "not an excitation"),

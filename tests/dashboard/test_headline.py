@@ -38,7 +38,7 @@ def test_a_sweeps_result_stays_with_both_errors_and_the_running_value_beneath(pa
     page.hear("ccs", ONE_SHOT)
     text = page.text("readouts")
     assert "265.1 ± 3.0 Å² statistical ± 5.0 Å² total" in text
-    assert "± 4.0 Å² systematic, most of all from the speed" in text
+    assert "± 4.0 Å² systematic (chiefly the speed)" in text
     assert "this run so far: 235.6 ± 7.2 Å² (only one pressure)" in text
 
 
