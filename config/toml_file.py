@@ -1,5 +1,6 @@
 """Read a TOML file. A mistake becomes one message with the file, the line and the cure."""
 
+import hashlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -34,6 +35,10 @@ def load_table(path: Path | str, choose: Callable[[set[str]], type[T]]) -> T:
     if not path.exists():
         raise InputError(f"{path}: no such config file; `crafti init` writes one")
     return parse_table(read_text(path, MAX_CONFIG_BYTES), str(path), path.absolute().parent, choose)
+
+
+def digest_of(path: Path) -> str:
+    return hashlib.sha256(read_text(path, MAX_CONFIG_BYTES).encode()).hexdigest()
 
 
 def parse_table(

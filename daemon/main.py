@@ -11,16 +11,14 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, nullcontext
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from ..analysis.calibrations.files import load_calibrations
-from ..analysis.calibrations.values import Calibrations
 from ..config import Config
 from ..config.digitizer import build_digitizer
 from ..dsp import InputError
 from .alarms.monitor import Monitor
-from .commands.changes import LiveConfig, StartRun
+from .commands.changes import LiveConfig
 from .interlock.guard.handle import Claim, claimed
 from .pipeline import Pipeline, Vacuum
 from .process.loop import side_by_side
@@ -81,7 +79,8 @@ async def running(
             calibrations = await asyncio.to_thread(load_calibrations, config)
             pipeline = Pipeline(config, digitizer, calibrations, vacuum, recorder)
             monitor = Monitor(config, recorder)
-            live = LiveConfig(config, path, claim.guard, partial(_take_up, pipeline, monitor))
+            live = LiveConfig(config, path, claim.guard, pipeline)
+            live.on_change = monitor.reconfigure
             recorder.on_record(safety.observe)
             with pipeline:
                 async with side_by_side(
@@ -110,18 +109,6 @@ def _recorder(config: Config) -> Recorder:
         locked=True,
         sample=config.sample or None,
     )
-
-
-async def _take_up(
-    pipeline: Pipeline,
-    monitor: Monitor,
-    config: Config,
-    calibrations: Calibrations,
-    start_run: StartRun | None,
-) -> bool:
-    new_run = await pipeline.reconfigure(config, calibrations, start_run)
-    monitor.reconfigure(config)
-    return new_run
 
 
 async def _take_commands(

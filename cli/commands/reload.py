@@ -44,9 +44,10 @@ def reload(
     """
     from ...config import load_config
     from ...config.changing.edits import Edits, ion_keys
+    from ...config.toml_file import digest_of
     from ...daemon.commands.arguments import parsed
-    from ...daemon.commands.changes import digest_of
     from ...daemon.commands.client import access_for, ask
+    from ...daemon.process.lock import daemon_is_running
 
     logging.disable()
     added = [text.rpartition("=") for text in add_ion or ()]
@@ -57,10 +58,12 @@ def reload(
     }
     parsed(Edits, edits)
     try:
-        access = access_for(load_config(config))
+        loaded = load_config(config)
     except InputError as error:
         raise InputError(f"nothing was changed: {error}") from None
-    answer = ask(access, "reload", digest=digest_of(config), **edits)
+    if loaded.mqtt is None and not daemon_is_running(loaded.data_dir):
+        raise CraftiError(f"no daemon runs in {loaded.data_dir}: start one with `crafti run`")
+    answer = ask(access_for(loaded), "reload", digest=digest_of(config), **edits)
     if not answer.ok:
         kind = InputError if answer.details.get("bad_input") else CraftiError
         raise kind(f"the old set-up goes on: {answer.message}")

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ...config import Config
 from ...firmware_interfaces.simulator import (
+    TORR,
     Chamber,
     Detector,
     Imperfections,
@@ -15,8 +16,10 @@ from ...firmware_interfaces.simulator import (
     tetraalkylammonium,
     virtual_elit,
     virtual_icr,
+    virtual_mixture,
 )
 from ...firmware_interfaces.simulator.nature import GASES
+from ...firmware_interfaces.simulator.valves import LeakCurve
 
 # The cross sections of the FT-ICR's ions at high energy, in Å². The isomer's is made up.
 NC8_A2, NC8_ISOMER_A2, NC4_A2 = 235.0, 226.0, 140.0
@@ -31,6 +34,8 @@ class Bench:
     truth: str
     shot_every_s: float = 0.1
     isomers: tuple[VirtualIon, ...] = ()
+    leak: LeakCurve = field(default_factory=LeakCurve)
+    view: str = ""
 
     def __post_init__(self) -> None:
         self._usual = list(self.instrument.ions)
@@ -85,4 +90,11 @@ def _icr() -> Bench:
     return Bench(instrument, truth, isomers=(isomer,))
 
 
-BENCHES: dict[str, Callable[[], Bench]] = {"elit": _elit, "icr": _icr}
+def _mixture() -> Bench:
+    instrument = virtual_mixture()
+    instrument.chamber.time_constant_s = 0.2
+    truth = f"{len(instrument.ions)} peptides of charge 1 to 6, which the Spectrum view shows"
+    return Bench(instrument, truth, 0.6, leak=LeakCurve(full_pa=1e-7 * TORR), view="spectrum")
+
+
+BENCHES: dict[str, Callable[[], Bench]] = {"elit": _elit, "icr": _icr, "mixture": _mixture}

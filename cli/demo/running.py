@@ -45,7 +45,7 @@ async def run_demo(
 ) -> None:
     port, bench = choose_port(port), BENCHES[kind]()
     instrument, daemon = bench.instrument, None
-    valve = VirtualVat590(instrument.chamber)
+    valve = VirtualVat590(instrument.chamber, bench.leak)
     devices = {
         "gauge": SocketServer(VirtualGp358(VirtualGauge(instrument.chamber))),
         "valve": SocketServer(valve),
@@ -71,7 +71,7 @@ async def run_demo(
         async with running(config, path=path) as daemon:
             with Page(path, config.dashboard.host, port) as page:
                 measuring = _measure(daemon, valve, duration_s)
-                async with side_by_side(_present(page, open_browser), measuring):
+                async with side_by_side(_present(page, bench.view, open_browser), measuring):
                     await daemon.stop.wait()
         _log_result(path.parent)
 
@@ -104,12 +104,13 @@ def _write_config(folder: Path, kind: str, **places: object) -> Path:
     return config
 
 
-async def _present(page: Page, open_browser: bool) -> None:
+async def _present(page: Page, view: str, open_browser: bool) -> None:
     await page.wait_until_up()
-    print(f"The demo is at {page.url} (Ctrl-C stops it)", flush=True)
+    url = f"{page.url}/{view}" if view else page.url
+    print(f"The demo is at {url} (Ctrl-C stops it)", flush=True)
     if open_browser:
         # Some browsers do not return until their window is closed.
-        threading.Thread(target=webbrowser.open, args=[page.url], daemon=True).start()
+        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
     await page.watch()
 
 

@@ -1,14 +1,14 @@
 """The config of a running daemon, which it edits on request and reads anew."""
 
 import asyncio
-import hashlib
 import logging
 import os
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
 from ...analysis.calibrations.files import load_calibrations
 from ...analysis.calibrations.values import Calibrations
@@ -17,7 +17,7 @@ from ...config.changing.differences import changed_keys, require_live
 from ...config.changing.edits import Edits
 from ...config.load import parse_config
 from ...config.review import review
-from ...config.toml_file import MAX_CONFIG_BYTES
+from ...config.toml_file import MAX_CONFIG_BYTES, digest_of
 from ...dsp import CraftiError, InputError
 from ...dsp.physics import Gas, find_gas
 from ...firmware_interfaces.atomic import replacing
@@ -28,25 +28,29 @@ from .signing import Answer
 log = logging.getLogger(__name__)
 
 StartRun = Callable[[], object]
-# Switches between two shots, and says whether a new run began. One does with a `StartRun`.
-TakeUp = Callable[[Config, Calibrations, StartRun | None], Awaitable[bool]]
 
 _PUMP_DOWN_S = 10.0
 _CURE = "let the daemon's user write to its folder, or edit it and run `crafti reload`"
 
 
-def digest_of(path: Path) -> str:
-    return hashlib.sha256(read_text(path, MAX_CONFIG_BYTES).encode()).hexdigest()
+class Follower(Protocol):
+    def check(self, config: Config) -> None: ...
+
+    async def reconfigure(
+        self, config: Config, calibrations: Calibrations, start_run: StartRun | None
+    ) -> bool:
+        """Switch between two shots, and say whether a run began. With `start_run` one does."""
 
 
 class LiveConfig:
     """A change is checked in full before anything is touched. One at a time."""
 
     def __init__(
-        self, config: Config, path: Path | None, guard: Guard | None, take_up: TakeUp
+        self, config: Config, path: Path | None, guard: Guard | None, pipeline: Follower
     ) -> None:
         self.config, self.path = config, path and path.absolute()
-        self._guard, self._take_up = guard, take_up
+        self._guard, self._pipeline = guard, pipeline
+        self.on_change: Callable[[Config], None] = lambda config: None
         self._first_gas = config.gas.build()
 
     async def reload(self, edits: Edits, digest: str | None) -> Answer:
@@ -65,8 +69,9 @@ class LiveConfig:
         if guard:
             await guard.use_gas(gas)
         changed, had_lips = changed_keys(self.config, config), bool(self.config.lips)
-        new_run = await self._take_up(config, calibrations, start_run)
+        new_run = await self._pipeline.reconfigure(config, calibrations, start_run)
         self.config = config
+        self.on_change(config)
         told = [f"Changed {', '.join(changed)}." if changed else "Nothing in the config differs."]
         told += ["LIPS is off."] * (had_lips and not config.lips)
         told += ["A new run has started."] * new_run
@@ -96,6 +101,7 @@ class LiveConfig:
         for remark in review(config):
             if remark.result == "failed" and remark not in known:
                 raise InputError(f"{remark.part}: {remark.message}")
+        self._pipeline.check(config)
         return None if text == before else text, config, load_calibrations(config)
 
     def _own_path(self) -> Path:

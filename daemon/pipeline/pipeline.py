@@ -125,11 +125,14 @@ class Pipeline:
             tasks.create_task(self._spectra.run())
             self._acquisition = tasks.create_task(self._acquire())
 
+    def check(self, config: Config) -> None:
+        """Raise if it could not be taken up. This blocks on the disk."""
+        self._spectra.check(config)
+
     async def reconfigure(
         self, config: Config, calibrations: Calibrations, start_run: Callable[[], object] | None
     ) -> bool:
         """Switch between two shots, and say whether a run began. With `start_run` one does."""
-        self._spectra.check(config)
         switched: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
 
         async def switch() -> None:

@@ -159,7 +159,8 @@ class Scan:
 
     def _summary(self) -> str:
         done = "every excitation is measured"
-        return done if self._limits else f"{done}; a limit needs {FEWEST_ENERGIES} energies"
+        needs = f"{FEWEST_ENERGIES} energies" if self._points else "a named ion with results"
+        return done if self._limits else f"{done}; a limit needs {needs}"
 
     def _mark(self, *, settled: bool) -> None:
         step = self._timeline.new_step()

@@ -107,6 +107,6 @@ def _why_no_result(scene: Scene) -> Blank:
     if not scene.instrument.trace:
         return _why_no_line(scene)
     if not scene.instrument.status.get("ions"):
-        return Blank("No ion is named", "Add one under Measure, or to the config.")
+        return Blank("No ion is named", "Spectrum shows them all. Click one there to add it here.")
     advice = "Let gas in, or start a sweep under Measure. Each transient needs a steady pressure."
     return Blank("No cross section yet", advice)

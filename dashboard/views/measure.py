@@ -181,11 +181,15 @@ def _finished(scene: Scene, sweep: Fields) -> Parts:
     opened = link(
         "Open in Runs", scene.address(view="runs", runs=(run.id,)), "open", className="button"
     )
+    of_all = link("Every ion", scene.address(view="spectrum"), "every ion", className="button")
     body = [
         html.P(scene.told(sweep["message"])) if sweep.get("message") else None,
         _progress(scene, sweep) if sweep else None,
         *_warnings(scene, sweep),
-        html.Div([*downloads(scene, run), opened], className="actions"),
+        html.Div(
+            [*downloads(scene, run), opened, *[of_all] * bool(sweep.get("ions"))],
+            className="actions",
+        ),
     ]
     style = scene.style.knowing(result.get("ion") for result in run.results)
     cards = result_cards(style, run.results)
@@ -226,6 +230,8 @@ def _precision_meter(sweep: Fields) -> Element:
 def _progress(scene: Scene, sweep: Fields) -> Element:
     elapsed = words.stopwatch(sweep.get("elapsed_s"))
     shown = {"Transients": words.count(sweep.get("transients"))}
+    if sweep.get("ions"):
+        shown["Precise ions"] = f"{sweep.get('ions_reached')} of {sweep['ions']}"
     if sweep.get("outcome") or sweep.get("wanted_precision") is None:
         shown["Precision"] = words.percent(sweep.get("precision"))
     if sweep.get("outcome"):

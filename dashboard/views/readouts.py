@@ -31,7 +31,7 @@ def readouts(scene: Scene, *, of_this_run: bool = False) -> list[Element]:
             shown.append(_ion_card(scene, ion, own, held))
     if not shown and not lips:
         cure = (
-            "Add an ion under Measure, or an [[ion]] table to the config."
+            "No ion is named. Add one from Spectrum, or under Measure."
             if scene.is_live
             else "No value."
         )

@@ -10,8 +10,9 @@ from crafti.config import load_config
 from tests.support.commands import CRAFTI, crafti
 from tests.support.listening import listening
 from tests.support.needs import shared_data
+from tests.support.rig import Rig
 from tests.support.servers import Mosquitto, Process
-from tests.support.waiting import eventually, free_port
+from tests.support.waiting import eventually, free_port, wait_until
 
 # One line of each public transient, and its decay rate by least squares on the whole record.
 REFERENCES = {"histone": (219_211, 494.124, 6, 3.26), "peptide": (176_039, 820.06, 3, 3.09)}
