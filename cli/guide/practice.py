@@ -34,6 +34,14 @@ def write_practice_files(folder: Path) -> None:
     write_csv(folder / "conformers.csv", list(_shots(mixed, folder / "conformers", (2e-7,), 8)))
     write_csv(folder / "arrivals.csv", list(_arrivals()))
 
+    peptides = simulator.virtual_mixture(12)
+    shots = _shots(peptides, folder / "mixture", (1e-9, 4e-9, 8e-9, 1.2e-8), 2)
+    write_csv(folder / "mixture.csv", list(shots))
+    suspects = [
+        {"name": it.name, "formula": it.formula, "charge": it.charge} for it in peptides.ions
+    ]
+    write_csv(folder / "suspects.csv", suspects[:3])
+
 
 def _shots(
     instrument: simulator.VirtualInstrument, folder: Path, torrs: tuple[float, ...], each: int

@@ -46,7 +46,7 @@ TASKS = {
         "fit": ("The decay rate of each line.", 'shots/01.transient --near "154.7 kHz"'),
         "spectrum": (
             "The m/z, charge and decay rate of each ion.",
-            "shots/01.transient --config lab.toml",
+            "mixture/01.transient --config mixture.toml",
         ),
         "ccs": (
             "Cross sections from a pressure series.",

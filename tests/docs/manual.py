@@ -86,7 +86,7 @@ def assert_printed(shown, printed):
 
 def _gist(line):
     # A run's short id differs from run to run.
-    words = re.sub(r"^[\da-f]{6} ", "", line).split()
+    words = re.sub(r"^[\da-f]{6} ", "", line).replace(",", " ").split()
     numbers = [float(word) for word in words if _NUMBER.fullmatch(word)]
     first = next((number for number in numbers if abs(number) > 100), numbers[0] if numbers else 0)
     return [word for word in words if not _NUMBER.fullmatch(word)], first
