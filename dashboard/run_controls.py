@@ -47,7 +47,7 @@ def _annotate(config: Config, form: Form) -> Answer:
 def _try_revision(config: Config, form: Form) -> Answer:
     journal = JournalReader(config.data_dir, quiet=True)
     done = reanalyse(journal, find_run(journal, _text(form, "subject")), _request(config, form))
-    values = [f"{it['ion']}: {words.cross_section(it)}" for it in done.results]
+    values = [f"{it['ion']}: {words.cross_section(it)}" for it in done.rows()]
     if (more := len(values) - _MOST_TOLD) > 0:
         values[_MOST_TOLD:] = [f"and {more} more"]
     notes = " ".join(map(words.sentence, done.revision.notes))

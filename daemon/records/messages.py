@@ -33,7 +33,7 @@ _MORE_TAG_KEYS = {
     "ion": ("part",),
     "pressure": ("source",),
     "ratio": ("reference",),
-    "revised": ("reference",),
+    "revised": ("reference", "part"),
     "trend": ("quantity", "series"),
 }
 # Line protocol has no escape for these in a tag.

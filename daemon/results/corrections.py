@@ -20,7 +20,7 @@ _ION_KEY = re.compile(r"ion\.(?:(.+?)\.)??((?:excitation\.)?[A-Za-z_]+)", re.DOT
 _ALWAYS_TEXT = {"name", "formula", "ion", "species"}
 # These decided how the lines were fitted or paired, which the journal cannot do again.
 _SETTLED = re.compile(
-    r"averaging\..*|spectrum\..*|analyzer\.(kind|calibration.*|detection_delay)"
+    r"averaging\..*|spectrum\.every_ion|analyzer\.(kind|calibration.*|detection_delay)"
     r"|ion\.(frequency|isolated)|gauge\.base_pressure"
 )
 _PREDICTED_FROM = re.compile(r"prediction\..*|gas\.species|ion\.(reference_structure|formula|mz)")
@@ -112,6 +112,8 @@ class _Edit:
         elif place is not None:
             self._change_ion(place, path[-1], value)
         else:
+            if key == "spectrum.standards" and isinstance(value, str):
+                value = [value]
             _put(self.tables.setdefault(path[0], {}), path[1], value)
             if path[0] in ("lips", "scale") and not any(self.tables[path[0]].values()):
                 del self.tables[path[0]]
@@ -137,7 +139,7 @@ class _Edit:
         places: list[int | str] = [] if place is None else [place]
         if place is None:
             places += [at for at, ion in enumerate(ions) if not ion.get("excitation")]
-            places += ["*"] if self.tables.get("spectrum") is not None else []
+            places += ["*"] if shared or not ions or "spectrum" in self.tables else []
         if place is None and places:
             _put(self.tables.setdefault("excitation", {}), key, value)
         else:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ...analysis.spectrum.batches import recorded_ions, result_parts
 from ...dsp import InputError
 from ..journal.shots import Records
 from ..records.messages import Entry, Fields
@@ -44,7 +45,10 @@ class Revision:
 
 @dataclass(frozen=True)
 class RunResults:
-    """The bodies of a run's `ccs` and `ratio` records, and the views of their fits."""
+    """The bodies of a run's `ccs` and `ratio` records, and the views of their fits.
+
+    `ions` are the results of those found in its spectrum, named in the config or not.
+    """
 
     run: Run
     revision: Revision
@@ -52,9 +56,18 @@ class RunResults:
     results: Sequence[Fields]
     ratios: Sequence[Fields] = ()
     fits: Sequence[Fields] = ()
+    ions: Sequence[Fields] = ()
 
     def rows(self) -> list[dict[str, Any]]:
-        return [result_row(self.run, result, self.revision.number) for result in self.results]
+        """A named ion has its own result, which rests on more shots, and not the spectrum's too."""
+        named = {(it.get("ion"), it.get("method")) for it in self.results if it.get("ccs_a2")}
+        found = [ion for ion in self.ions if (ion["ion"], ion["method"]) not in named]
+        # A batch leaves out what is unknown.
+        unknown = dict.fromkeys(key for ion in found for key in ion)
+        return [
+            result_row(self.run, result, self.revision.number)
+            for result in (*self.results, *({**unknown, **ion} for ion in found))
+        ]
 
     def entries(self, time_ns: int) -> list[Entry]:
         """The records of a new revision. It counts once that of `revised_run` has followed."""
@@ -69,6 +82,7 @@ class RunResults:
             "setup": self.setup.fields(),
         }
         bodies = {"ccs": self.results, "ratio": self.ratios, "fit": self.fits}
+        bodies["ions"] = result_parts(self.ions, {}) if self.ions else ()
         records = [(f"revised_{kind}", body) for kind in bodies for body in bodies[kind]]
         return [
             Entry(kind, time_ns, {**number, **body}, self.run.id)
@@ -86,7 +100,7 @@ def result_row(run: Run, result: Fields, revision: int) -> dict[str, Any]:
         "name": run.name,
         "sample": run.sample,
         "revision": revision,
-        **body_of(result),
+        **{key: value for key, value in body_of(result).items() if key != "fit"},
         "started": run.started,
         "purpose": run.purpose,
         "outcome": run.outcome,
@@ -112,8 +126,8 @@ def next_number(journal: Records, run: Run) -> int:
 def read_results(journal: Records, run: Run, number: int | None = None) -> RunResults:
     """A revision as it is on record: by default the newest."""
 
-    def bodies(kind: str) -> list[Fields]:
-        records = journal.latest(f"revised_{kind}" if wanted else kind, run=run.id)
+    def bodies(kind: str, original: str = "") -> list[Fields]:
+        records = journal.latest(f"revised_{kind}" if wanted else original or kind, run=run.id)
         return [body_of(it.fields) for it in records if it.fields.get("revision", 0) == wanted]
 
     wanted = run.revision if number is None else number
@@ -127,8 +141,9 @@ def read_results(journal: Records, run: Run, number: int | None = None) -> RunRe
     else:
         revision, setup = Revision(), Setup.recorded(journal, run.id)
     results = list(map(body_of, run.results)) if wanted == run.revision else []
+    ions = recorded_ions(bodies("ions", "ion_results"))
     return RunResults(
-        run, revision, setup, results or bodies("ccs"), bodies("ratio"), bodies("fit")
+        run, revision, setup, results or bodies("ccs"), bodies("ratio"), bodies("fit"), ions
     )
 
 

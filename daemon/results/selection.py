@@ -1,16 +1,19 @@
 """Some runs as tables, figures and a report. `crafti results` and the dashboard share this."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ...analysis.reports import Plot, Report, Section, Table, ccs_report, mz_plot
+from ...analysis.reports.methods import methods_text
 from ...analysis.reports.overviews import series_plot
 from ...analysis.results.candidates import Weighing, weigh_candidates
 from ...analysis.results.comparison import compare_samples
 from ...analysis.results.plots import energy_plot, groups_plot, labels_of
 from ...analysis.results.replicates import Group, best_founded, group_replicates
+from ...analysis.spectrum.report import spectrum_section
 from ...analysis.structures.report import verdict_plot
 from ...analysis.studies.energy import study_energy
 from ...analysis.studies.findings import Findings
@@ -127,7 +130,7 @@ class Selection:
         experiments = {
             one.run.id: list(filter(None, [self._now, _experiment(one)]))
             for one in self.found
-            if one.results
+            if one.results or one.ions
         }
         if not any(
             ion.candidates for some in experiments.values() for it in some for ion in it.ion
@@ -166,7 +169,7 @@ class Selection:
     def possible_plots(self) -> list[str]:
         valued = [row for row in self.rows if row["ccs_a2"]]
         possible = {
-            "series": 0 < len(valued) <= _MOST_SERIES,
+            "series": valued and (len(valued) <= _MOST_SERIES or self._named_in_one_run()),
             "energy": any("ratio" not in point for point in self.energy_points[0]),
             "groups": self.replicates[0],
             "mz": any(row["mz"] for row in valued),
@@ -239,14 +242,18 @@ class Selection:
             "Note": run.note,
         }
         report = _ccs_report(one, {key: it for key, it in {**about, **facts}.items() if it})
-        sections = [*report.sections, *self.limits.sections]
+        sections = list(report.sections if one.results or one.ratios or not one.ions else ())
+        sections += [*([spectrum_section(one.ions)] if one.ions else ()), *self.limits.sections]
         sections += [weighing.section() for weighing in self.weighings]
         if revision.number:
             text = f"Changed from the original: {revision.summary}."
             text += f" Reason: {revision.reason}" if revision.reason else ""
             title = f"Revision {revision.number}" + ", not saved" * (not revision.time)
             sections.insert(0, Section(title, warnings=_sentences(revision.notes), text=text))
-        return Report(report.title, sections, report.facts, report.methods)
+        return replace(report, sections=sections)
+
+    def _named_in_one_run(self) -> bool:
+        return len(self.found) == 1 and 0 < len(self.found[0].results) <= _MOST_SERIES
 
     def _with_fits(self, one: RunResults) -> RunResults:
         return with_fits(self._journal, one) if self._journal else one
@@ -258,6 +265,7 @@ class Selection:
             {"sample": one.run.sample or one.run.name, "run": one.run.id, **view}
             for one in self.found
             for view in self._with_fits(one).fits
+            or [{**ion, **ion["fit"]} for ion in one.ions if ion.get("fit")]
         ]
         if not (views := [view for view in views if "density_m3" in view] or views):
             raise InputError("these runs have no fit, or no longer the shots to make one")
@@ -280,7 +288,8 @@ def _experiment(one: RunResults) -> Experiment | None:
 def _ccs_report(one: RunResults, facts: Mapping[str, Any]) -> Report:
     experiment = _experiment(one)
     rows = [*one.results, *one.ratios]
-    return ccs_report(rows, one.fits, title=one.run.label, facts=facts, experiment=experiment)
+    report = ccs_report(rows, one.fits, title=one.run.label, facts=facts, experiment=experiment)
+    return replace(report, methods=methods_text(one.rows(), one.fits, experiment))
 
 
 def _revision_fields(one: RunResults) -> Row:

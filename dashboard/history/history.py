@@ -16,7 +16,8 @@ from ...daemon.records.messages import Fields, Record
 from ...daemon.records.runs import Run
 from ...daemon.records.trends import FOLLOWED
 from ...daemon.results.export import RunsTable
-from ...daemon.results.reanalysis import shots_of, with_fits
+from ...daemon.results.reanalysis import with_fits
+from ...daemon.results.replay import shots_of
 from ...daemon.results.revisions import Revision, RunResults, read_results, revisions_of
 from ...daemon.results.selection import Selection
 from ...daemon.results.setup import Setup

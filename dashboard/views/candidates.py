@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from dash import html
 
 from ...analysis.results.candidates import Weighing
-from ...daemon.records.runs import Run
 from ..figures.style import Figure, Style, Trace, as_text, hover
 from .parts import Blank, Element, Parts, card, drawn, notice, plot
-from .scene import Scene
 
 
 def layout() -> Element:
@@ -19,19 +17,6 @@ def layout() -> Element:
 
 def figure_card() -> Element:
     return plot("candidates", "Candidates against the measurement", "full")
-
-
-def weighed(scene: Scene, runs: Sequence[Run]) -> list[Weighing]:
-    """The files are on the instrument's computer, and only its own dashboard can read them."""
-    if not (runs and scene.is_own):
-        return []
-    ids, versions = [run.id for run in reversed(runs)], tuple((it.id, it.revision) for it in runs)
-    found = scene.recall(
-        ("candidates", versions),
-        lambda: scene.history.selection(scene.viewer.instrument, ids, chosen=True).weighings,
-        10,
-    )
-    return [] if isinstance(found, Blank) else found
 
 
 def parts(style: Style, weighings: Sequence[Weighing]) -> Parts:

@@ -43,7 +43,9 @@ def hidden(scene: Scene) -> Parts:
 
 
 def parts(scene: Scene, style: Style, run: Run, detail: RunDetail | Blank) -> Parts:
-    if not scene.controls or isinstance(detail, Blank) or not (detail.newest and detail.results):
+    if not scene.controls or isinstance(detail, Blank) or not detail.newest:
+        return {}
+    if not (detail.results or detail.newest.ions or detail.ratios):
         return {}
     instrument, newest = scene.viewer.instrument, detail.newest
     shots = scene.recall(
@@ -145,10 +147,11 @@ def _shots(
     points: dict[str | None, list[tuple[int, float, int]]] = {}
     for place, shot in enumerate(shots, 1):
         left_out = any(record.seq in excluded for record in shot)
-        for fields in (record.fields for record in shot):
-            if fields.get("ion") and fields.get("decay_per_s"):
-                point = place, fields["decay_per_s"], shot[0].seq
-                points.setdefault(None if left_out else fields["ion"], []).append(point)
+        lines = [record.fields for record in shot if record.fields.get("decay_per_s")]
+        tallest = sorted(lines, key=lambda line: line.get("snr") or 0)[-1:]
+        for line in [line for line in lines if line.get("ion")] or tallest:
+            name = None if left_out else line.get("ion") or "The tallest line"
+            points.setdefault(name, []).append((place, line["decay_per_s"], shot[0].seq))
     if not points:
         return None
     style = style.knowing(filter(None, points))

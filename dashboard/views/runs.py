@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 from dash import html
 
 from ...analysis.reports.drawing import FORMATS
+from ...analysis.results.candidates import Weighing
 from ...config import Config
 from ...daemon.records.messages import Fields, parse_time
 from ...daemon.records.runs import Run
@@ -18,7 +19,7 @@ from ..figures import comparison, fits, trends
 from ..figures.style import Figure, Style
 from ..viewer import PERIODS_S
 from . import candidates, evidence, naming, replicates, revising
-from .cards import flag_chips, result_cards
+from .cards import flag_chips, large, readout, result_cards
 from .parts import (
     Blank,
     Element,
@@ -98,10 +99,11 @@ def parts(scene: Scene) -> Parts:
         mode, shown = "several", _several(scene, style, chosen)
     else:
         mode, shown = "all", _overview(scene, style, runs)
-    selection = Selection.of_runs((chosen or runs[:_MOST_SUMMARISED])[::-1], chosen=bool(chosen))
-    weighings = candidates.weighed(scene, chosen)
+    selection, weighings = _selected(scene, chosen, runs)
     figures = [it for it in selection.possible_plots() if it == "series" or len(selection.rows) > 1]
     figures += ["candidates"] * (sum(bool(it.judgement) for it in weighings) == 1)
+    spectra = any(run.spectrum_gas for run in chosen or runs)
+    figures += ["mz"] * (spectra and "mz" not in figures)
     if scene.config.dashboard.controls:
         editable = chosen[0] if mode == "one" and scene.controls else None
         shown |= {"past-editor": {"hidden": editable is None}}
@@ -127,7 +129,7 @@ def parts(scene: Scene) -> Parts:
         **candidates.parts(style, weighings),
         **replicates.parts(scene, selection, chosen),
         "run-downloads": {"children": _tables_and_figures(scene, figures, chosen)},
-        "run-downloads-card": {"hidden": not selection.rows},
+        "run-downloads-card": {"hidden": not (selection.rows or spectra)},
         **shown,
     }
 
@@ -148,6 +150,24 @@ def downloads(scene: Scene, run: Run) -> list[Element]:
         )
         for form, label in (("csv", "Download CSV"), ("report", "Download report"))
     ]
+
+
+def _selected(
+    scene: Scene, chosen: Sequence[Run], listed: Sequence[Run]
+) -> tuple[Selection, Sequence[Weighing]]:
+    """Chosen runs are read in full, and their candidates predicted. Until then, the list serves."""
+
+    def read() -> tuple[Selection, Sequence[Weighing]]:
+        ids = [run.id for run in reversed(chosen)]
+        selection = scene.history.selection(scene.viewer.instrument, ids, chosen=True)
+        # Another instrument's structure files are on another computer.
+        return selection, selection.weighings if scene.is_own else []
+
+    versions = tuple((run.id, run.revision, run.name, run.sample) for run in chosen)
+    if chosen and not isinstance(found := scene.recall(("chosen", versions), read, 10), Blank):
+        return found
+    runs = chosen or listed[:_MOST_SUMMARISED]
+    return Selection.of_runs(runs[::-1], chosen=bool(chosen)), []
 
 
 def _tables_and_figures(scene: Scene, figures: Sequence[str], chosen: Sequence[Run]) -> Element:
@@ -236,6 +256,10 @@ def _one(scene: Scene, style: Style, run: Run) -> Parts:
         views = scene.instrument.fits if live else [it for it in detail.fits if "density_m3" in it]
         fit = fits.against_density(style, views, (run.id, run.revision))
     cards = result_cards(style, results)
+    if not isinstance(detail, Blank) and detail.newest and (ions := detail.newest.ions):
+        count = sum(ion["ccs_a2"] is not None for ion in ions)
+        advice = [hint("The table and the figure against m/z are below.")]
+        cards.append(readout("Ions of the spectrum", "ions", large(f"{count:,}", "measured"), advice))
     nothing = Blank("Nothing on record", "This run had no values, or retention has removed them.")
     no_fit = (
         detail
