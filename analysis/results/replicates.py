@@ -79,7 +79,7 @@ def group_replicates(
 
     Runs without a sample or a name count only if they were `chosen` one by one, or with `unnamed`.
     """
-    named = [row for row in _with_common_names(rows) if chosen or unnamed or sample_of(row)]
+    named = [row for row in with_common_names(rows) if chosen or unnamed or sample_of(row)]
     counted, notes = best_founded(
         named, lambda row: (sample_of(row), row.get("ion"), row.get("gas")), chosen=chosen
     )
@@ -124,7 +124,7 @@ def _some(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
-def _with_common_names(rows: Iterable[Row]) -> list[Row]:
+def with_common_names(rows: Iterable[Row]) -> list[Row]:
     """An ion found in a spectrum is named for its m/z, whose last digits change from run to run."""
     known: dict[Any, list[tuple[float, str]]] = {}
     named: list[Row] = []

@@ -65,7 +65,7 @@ def export(
         for missing in what_is_missing(journal, one):
             warn(f"run {one.id} is incomplete: {missing}")
     if as_json:
-        print_rows(table.rows(), {}, as_json=True)
+        print_rows(table.records(), {}, as_json=True)
     elif output:
         require_free(output, journal.path, force)
         columns = table.columns()

@@ -8,6 +8,8 @@ from ..journal.shots import WITHDRAWN, Records, Withdrawn
 from ..records.runs import Run
 from .setup import Setup
 
+_OF_A_BATCH = ("format", "part", "parts", "ions")
+
 
 class RunsTable:
     """A shot that was taken back is flagged. Each has `gauge_pa`, what its gauge showed.
@@ -29,9 +31,20 @@ class RunsTable:
         return columns_of(self.rows())
 
     def rows(self) -> Iterator[dict[str, Any]]:
+        """A batch of a spectrum's ions becomes a row for each."""
+        for record in self.records():
+            if "parts" in record and isinstance(record.get("ions"), list):
+                shared = {key: value for key, value in record.items() if key not in _OF_A_BATCH}
+                for ion in record["ions"]:
+                    flags = [*shared.get("flags", ()), *ion.get("flags", ())]
+                    yield {**shared, **ion, "flags": flags}
+            else:
+                yield record
+
+    def records(self) -> Iterator[dict[str, Any]]:
         for table, setup in self._tables:
             for row in table.rows():
-                if row["kind"] == "linewidth":
+                if row["kind"] in ("linewidth", "ion_shots"):
                     if setup and (density := row.get("density_m3")):
                         row["gauge_pa"] = setup.indicated_pa(density)
                     if self._withdrawn.holds(row):

@@ -1,22 +1,18 @@
 """Work a run out again from its records, under the set-up that it had or a corrected one."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
-from ...analysis.series import Analysis
-from ...analysis.series.shots import recorded_shots
 from ...dsp import InputError
 from ..journal import JournalReader
 from ..journal.export import what_is_missing
-from ..journal.shots import Records, earlier_results, standing_rows
-from ..records.messages import EXCITATION_KEYS, Fields, Record
+from ..journal.shots import Records
+from ..records.messages import Fields
 from ..records.runs import Run
 from .corrections import corrected
 from .replay import Replay
 from .revisions import Revision, RunResults, read_results
-from .setup import Setup
 
 SHOTS_MISSING = "shots_missing"
 
@@ -79,7 +75,9 @@ def reanalyse(journal: Records, run: Run, request: Request) -> RunResults:
         notes += [_NOT_IN_FORMAT_1, *[_NO_OUTLINES] * exponential]
     notes += _against([*base.results, *base.ions], [*results, *ions], request)
     changes = {**base.revision.changes, **request.changes}
-    revision = Revision(run.revision + 1, request.reason, changes, excluded, [*dict.fromkeys(notes)])
+    revision = Revision(
+        run.revision + 1, request.reason, changes, excluded, [*dict.fromkeys(notes)]
+    )
     fits = [*analysis.views(), *analysis.ratio_views()]
     return RunResults(run, revision, setup, results, ratios, fits, flagged(ions))
 

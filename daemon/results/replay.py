@@ -27,7 +27,12 @@ class Replay:
         self, journal: Records, original: RunResults, setup: Setup, excluded: Collection[int]
     ) -> None:
         assert original.setup
-        self._journal, self._run, self._old, self._new = journal, original.run.id, original.setup, setup
+        self._journal, self._run, self._old, self._new = (
+            journal,
+            original.run.id,
+            original.setup,
+            setup,
+        )
         self._names = dict(zip(self._old.ion_names, setup.ion_names, strict=True))
         self._overruled = {
             name: setup.overruled.get(str(place), []) for place, name in enumerate(self._names)
@@ -36,7 +41,9 @@ class Replay:
         self.doubts: list[str] = []
         for name in self._names:
             self._check(name, [result for result in original.results if result["ion"] == name])
-        _require_one_excitation("the spectrum", original.ions, setup.overruled.get(_IN_SPECTRUM, ()))
+        _require_one_excitation(
+            "the spectrum", original.ions, setup.overruled.get(_IN_SPECTRUM, ())
+        )
         numbers, kinds = set(excluded), ("linewidth", "ion_shots") if excluded else ()
         rows = (row for kind in kinds for row in standing_rows(journal, self._run, kind=kind))
         self._left_out: dict[tuple[Any, ...], list[int]] = {}

@@ -82,7 +82,7 @@ class RunResults:
             "setup": self.setup.fields(),
         }
         bodies = {"ccs": self.results, "ratio": self.ratios, "fit": self.fits}
-        bodies["ions"] = result_parts(self.ions, {}) if self.ions else ()
+        bodies["ions"] = result_parts(list(map(dict, self.ions)), {}) if self.ions else ()
         records = [(f"revised_{kind}", body) for kind in bodies for body in bodies[kind]]
         return [
             Entry(kind, time_ns, {**number, **body}, self.run.id)
@@ -126,9 +126,8 @@ def next_number(journal: Records, run: Run) -> int:
 def read_results(journal: Records, run: Run, number: int | None = None) -> RunResults:
     """A revision as it is on record: by default the newest."""
 
-    def bodies(kind: str, original: str = "") -> list[Fields]:
-        records = journal.latest(f"revised_{kind}" if wanted else original or kind, run=run.id)
-        return [body_of(it.fields) for it in records if it.fields.get("revision", 0) == wanted]
+    def bodies(kind: str) -> list[Fields]:
+        return _bodies(journal, run, f"revised_{kind}" if wanted else kind, wanted)
 
     wanted = run.revision if number is None else number
     if wanted:
@@ -141,10 +140,21 @@ def read_results(journal: Records, run: Run, number: int | None = None) -> RunRe
     else:
         revision, setup = Revision(), Setup.recorded(journal, run.id)
     results = list(map(body_of, run.results)) if wanted == run.revision else []
-    ions = recorded_ions(bodies("ions", "ion_results"))
+    ions = ions_of(journal, replace(run, revision=wanted))
     return RunResults(
         run, revision, setup, results or bodies("ccs"), bodies("ratio"), bodies("fit"), ions
     )
+
+
+def ions_of(journal: Records, run: Run) -> list[Fields]:
+    """The results of the ions found in a run's spectrum, at its revision."""
+    kind = "revised_ions" if run.revision else "ion_results"
+    return list(recorded_ions(_bodies(journal, run, kind, run.revision)))
+
+
+def _bodies(journal: Records, run: Run, kind: str, revision: int) -> list[Fields]:
+    records = (record.fields for record in journal.latest(kind, run=run.id))
+    return [body_of(fields) for fields in records if fields.get("revision", 0) == revision]
 
 
 def _headings(journal: Records, run: Run) -> list[Fields]:

@@ -12,7 +12,7 @@ from ...analysis.reports.overviews import series_plot
 from ...analysis.results.candidates import Weighing, weigh_candidates
 from ...analysis.results.comparison import compare_samples
 from ...analysis.results.plots import energy_plot, groups_plot, labels_of
-from ...analysis.results.replicates import Group, best_founded, group_replicates
+from ...analysis.results.replicates import Group, best_founded, group_replicates, with_common_names
 from ...analysis.spectrum.report import spectrum_section
 from ...analysis.structures.report import verdict_plot
 from ...analysis.studies.energy import study_energy
@@ -105,7 +105,7 @@ class Selection:
         going = {
             row["run"] for row in self.rows if row["provisional"] and row["purpose"] == "sweep"
         }
-        rows = [row for row in (*self.rows, *ratios) if row["run"] not in going]
+        rows = [row for row in (*with_common_names(self.rows), *ratios) if row["run"] not in going]
         points, notes = best_founded(filter(is_point, rows), curve_of, chosen=self._chosen)
         notes += [f"the sweep {run} has not ended, and is left out" for run in going]
         marked: list[Fields] = [

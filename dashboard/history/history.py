@@ -8,7 +8,6 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
-from ...analysis.spectrum.batches import recorded_ions
 from ...config.influxdb import InfluxConfig
 from ...daemon.journal import JournalReader
 from ...daemon.journal.shots import Records, standing_rows
@@ -18,7 +17,7 @@ from ...daemon.records.trends import FOLLOWED
 from ...daemon.results.export import RunsTable
 from ...daemon.results.reanalysis import with_fits
 from ...daemon.results.replay import shots_of
-from ...daemon.results.revisions import Revision, RunResults, read_results, revisions_of
+from ...daemon.results.revisions import Revision, RunResults, ions_of, read_results, revisions_of
 from ...daemon.results.selection import Selection
 from ...daemon.results.setup import Setup
 from ...dsp import CraftiError
@@ -116,8 +115,7 @@ class History:
 
     def ions(self, instrument: str, run_id: str) -> list[Fields]:
         """The newest results of every ion. The journal comes first, since InfluxDB may lag."""
-        reader, _ = self._find(instrument, run_id, self._stores(instrument)[::-1])
-        return [*recorded_ions(it.fields for it in reader.latest("ion_results", run=run_id))]
+        return list(ions_of(*self._find(instrument, run_id, self._stores(instrument)[::-1])))
 
     def trend(self, instrument: str, since_ns: int, until_ns: int) -> Trend:
         return self._first(instrument, lambda reader: read_trend(reader, since_ns, until_ns))

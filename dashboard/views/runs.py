@@ -259,7 +259,9 @@ def _one(scene: Scene, style: Style, run: Run) -> Parts:
     if not isinstance(detail, Blank) and detail.newest and (ions := detail.newest.ions):
         count = sum(ion["ccs_a2"] is not None for ion in ions)
         advice = [hint("The table and the figure against m/z are below.")]
-        cards.append(readout("Ions of the spectrum", "ions", large(f"{count:,}", "measured"), advice))
+        cards.append(
+            readout("Ions of the spectrum", "ions", large(f"{count:,}", "measured"), advice)
+        )
     nothing = Blank("Nothing on record", "This run had no values, or retention has removed them.")
     no_fit = (
         detail

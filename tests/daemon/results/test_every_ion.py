@@ -46,6 +46,8 @@ def test_each_ion_has_a_row_a_point_and_a_revision(tmp_path, monkeypatch, capsys
     shot = next(lab.journal.records("linewidth", run=run)).seq
     fewer = lab.rows("reanalyse", "--run", run, "--exclude", shot)
     assert max(row["shots"] for row in fewer) == max(row["shots"] for row in rows) - 1
+    assert lab.crafti("export", "--run", run, "--kind", "revised_ions") == 0
+    assert len(lab.out.splitlines()) == 1 + len(rows)
     with page_for(tmp_path) as page:
         assert f"{len(rows)} measured" in page.text("run-results", "runs", run=run)
         assert "ions have a cross section" in page.client.get(f"/download/report?run={run}").text
