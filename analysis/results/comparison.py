@@ -5,12 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from scipy.special import stdtrit
-
 from ...dsp import InputError
 from ..flags import label
 from ..numbers import plus_minus
-from .replicates import EXCITATION, SYSTEMATIC_PARTS, Group
+from .replicates import EXCITATION, SYSTEMATIC_PARTS, Group, half_interval
 
 # A systematic error is the same in two groups that agree in these.
 _SOURCES = {
@@ -54,12 +52,9 @@ def compare_samples(groups: Sequence[Group], first: str, second: str) -> list[di
 def compare(first: Group, second: Group) -> dict[str, Any]:
     difference = second.mean - first.mean
     shared, unshared = _systematics(first, second)
-    sd, reach = None, None
-    if first.error and second.error:
-        sd = math.hypot(first.error, second.error, *unshared.values())
-        # Welch and Satterthwaite. An error that was not found from scatter counts as known.
-        doubt = sum((it.error or 0) ** 4 / (it.n - 1) for it in (first, second) if it.sd)
-        reach = sd * float(stdtrit(sd**4 / doubt if doubt else 1e9, 0.975))
+    known = math.hypot(*unshared.values())
+    reach = half_interval([first, second], known)
+    sd = reach and math.hypot(first.error or 0, second.error or 0, known)
     row = {
         "first": first.sample,
         "second": second.sample,

@@ -15,6 +15,7 @@ SYSTEMATIC_PARTS = ("density", "temperature", "speed", "reference")
 EXCITATION = ("amplitude_v", "duration_us", "radius_mm")
 # Results that differ in one of these are not one quantity, or do not share their errors.
 _ALIKE = ("ion", "method", "gas", "convention", *EXCITATION, "density_source")
+_NORMAL_95 = 1.959964
 _SAME_MZ = 30e-6
 
 
@@ -39,8 +40,16 @@ class Group:
 
     @property
     def error(self) -> float | None:
-        """Of the mean. A single run has only the error of its own fit."""
-        return self.sd / math.sqrt(self.n) if self.sd else self.rows[0].get("ccs_sd_a2")
+        """Of the mean: from the scatter, or from the fits' own errors where that is more.
+
+        A few runs can agree closely by chance.
+        """
+        own = math.hypot(*(row.get("ccs_sd_a2") or 0.0 for row in self.rows)) / self.n
+        return max(own, self.error_by_scatter) or None
+
+    @property
+    def error_by_scatter(self) -> float:
+        return (self.sd or 0.0) / math.sqrt(self.n)
 
     def systematic(self, key: str) -> float:
         """It is common to the runs, so that it does not average out."""
@@ -49,8 +58,7 @@ class Group:
     def fields(self) -> dict[str, Any]:
         first = self.rows[0]
         low, high = first.get("ccs_low_a2"), first.get("ccs_high_a2")
-        if self.sd and self.error:
-            reach = self.error * float(stdtrit(self.n - 1, 0.975))
+        if self.n > 1 and (reach := half_interval([self])):
             low, high = self.mean - reach, self.mean + reach
         return {
             "sample": self.sample,
@@ -66,6 +74,20 @@ class Group:
             "runs": [row["run"] for row in self.rows],
             "flags": list(dict.fromkeys(it for row in self.rows for it in row.get("flags") or ())),
         }
+
+
+def half_interval(groups: Sequence[Group], known: float = 0.0) -> float | None:
+    """Half the 95% interval of a mean or of a difference, to which an error `known` adds.
+
+    It is Welch's from the scatter, or the normal one of the means' errors if that is wider.
+    """
+    if not all(errors := [group.error or 0.0 for group in groups]):
+        return None
+    seen = [group.error_by_scatter or error for group, error in zip(groups, errors, strict=True)]
+    sd = math.hypot(*seen, known)
+    doubt = sum(group.error_by_scatter**4 / (group.n - 1) for group in groups if group.n > 1)
+    welch = sd * float(stdtrit(sd**4 / doubt, 0.975)) if doubt else 0.0
+    return max(welch, _NORMAL_95 * math.hypot(*errors, known))
 
 
 def sample_of(row: Row) -> str | None:

@@ -25,7 +25,14 @@ _VALUES = {
     "ccs_systematic_a2": "± syst.",
 }
 _CONDITIONS = {"gas": "Gas", "energy_ev": "Energy (eV)", "method": "Method"}
-_RESULT_COLUMNS = {"id": "Run", **_VALUES, **_CONDITIONS, "name": "Name", "sample": "Sample"}
+_RESULT_COLUMNS = {
+    "id": "Run",
+    "purpose": "Kind",
+    **_VALUES,
+    **_CONDITIONS,
+    "name": "Name",
+    "sample": "Sample",
+}
 _RESULT_COLUMNS |= {"revised": "Revision", "flags": "Flags"}
 _GROUP_COLUMNS = {"sample": "Sample", "ion": "Ion", "n": "n", "ccs_a2": "Mean (Å²)"}
 _GROUP_COLUMNS |= {"replicate_sd_a2": "s.d.", "ccs_systematic_a2": "± syst."}
@@ -200,4 +207,6 @@ def print_results(rows: Sequence[Row], *, as_json: bool) -> None:
             }
             for row in rows
         ]
-    print_rows(rows, filled(_RESULT_COLUMNS, rows, always=5), as_json=as_json)
+    print_rows(rows, filled(_RESULT_COLUMNS, rows, always=6), as_json=as_json)
+    if not as_json and {row["purpose"] for row in rows} >= {"sweep", "monitor"}:
+        warn("a monitor run is what was seen outside a sweep: --find sweep lists the sweeps alone")

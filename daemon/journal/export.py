@@ -1,6 +1,7 @@
 """A run as a table."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from itertools import takewhile
 from typing import Any
 
@@ -50,8 +51,10 @@ def _called(runs: Sequence[Run], text: str, journal: JournalReader) -> list[Run]
         or [run for run in runs if " ".join(run.label.casefold().split()) == plain]
     )
     if not found:
+        names = {name.casefold(): name for run in runs for name in (run.label, run.short_id)}
+        near = "".join(f" (is it {names[it]!r}?)" for it in get_close_matches(plain, names, 1))
         raise InputError(
-            f"{journal.path}: no run is called {text!r}; `crafti export` with --list shows them"
+            f"{journal.path}: no run is called {text!r}{near}; `crafti export` with --list shows them"
         )
     return found
 

@@ -17,7 +17,7 @@ _SHORTEST_PART = 3
 
 
 def search(runs: Iterable[Run], query: str, zone: tzinfo | None = None) -> list[Run]:
-    """The runs that every word describes: by name, sample, note, id, ion, gas or starting date.
+    """The runs that every word describes: by name, sample, note, id, purpose, ion, gas or date.
 
     A date is 2025-01-31, 2025-01, today or yesterday, and two with .. between are a range.
     Without a `zone`, days are those of this computer.
@@ -58,7 +58,8 @@ def _day(text: str | None, today: date) -> str:
 
 def _text(run: Run) -> str:
     ions = (str(result.get("ion")) for result in run.results)
-    return " ".join(filter(None, (run.label, run.sample, run.note, run.id, *ions))).casefold()
+    texts = run.label, run.sample, run.note, run.id, run.purpose, *ions
+    return " ".join(filter(None, texts)).casefold()
 
 
 def _words(run: Run) -> list[str]:

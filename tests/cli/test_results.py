@@ -52,7 +52,7 @@ def test_each_result_is_one_row_and_runs_are_named_as_the_page_names_them(lab):
     assert [row["run"] for row in exported] == [first.id, first.id, third.id]
     assert [row["run"] for row in lab.rows("results", "--find", "nc4+ argon")] == [first.id] * 2
     assert lab.crafti("results") == 0
-    assert re.search(rf"{second.short_id} +NC8\+ +235 .* Ar +36.914 +slope +Monday", lab.out)
+    assert re.search(rf"{second.short_id} +sweep +NC8\+ +235 .* Ar +36.914 +slope +Monday", lab.out)
 
 
 def test_tables_are_csv_or_real_workbooks_in_which_text_stays_text(lab):
@@ -79,6 +79,7 @@ def test_replicates_give_a_mean_and_two_samples_a_verdict(lab):
         ("isomer B", 3, pytest.approx(241, abs=0.02), pytest.approx(1, abs=1e-3)),
     ]
     assert f"left out for not being sweeps: {idle.short_id}" in lab.err
+    assert len(lab.rows("results", "--find", "sweep")) == 6
     (row,) = lab.rows("results", *ISOMERS)
     # Student's t for 4 degrees of freedom is 2.776. The gauge's 15% would hide the difference.
     assert row["difference_low_a2"] == pytest.approx(6 - 2.776 * math.sqrt(2 / 3), abs=0.01)
@@ -139,11 +140,12 @@ def test_the_energy_limit_rests_on_each_runs_last_value(lab):
         ("--plot mz", "need --figure"),
         ("-o a.xls", ".xlsx or .csv"),
         ("-o crafti.toml --force", "overwrite an input"),
+        ("--run Mnday", "(is it 'Monday'?)"),
         ("--compare A", "twice"),
         ("--find xenon", "no run has all of 'xenon'"),
     ],
 )
 def test_a_mistake_is_named(lab, options, message):
-    lab.measure()
+    lab.measure(name="Monday" if "--run" in options else None)
     assert message in lab.refusal("results", *options.split())
     assert not lab.out

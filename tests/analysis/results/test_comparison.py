@@ -33,6 +33,12 @@ def test_the_interval_is_welchs():
     assert row["difference_systematic_a2"] == pytest.approx(0.15 * 3.45)
 
 
+def test_runs_that_agree_by_chance_are_no_surer_than_their_fits():
+    row = compared(runs("A", [231.18, 231.21]), runs("B", [222.26, 222.22]))
+    assert row["difference_sd_a2"] == pytest.approx(0.3)
+    assert row["difference_high_a2"] == pytest.approx(-8.955 + 1.96 * 0.3, abs=1e-3)
+
+
 def test_equal_samples_differ_about_once_in_twenty_whatever_the_gauges_error():
     random = np.random.default_rng(0)
     sets = random.normal(235, 1, (1000, 2, 3)) * random.normal(1, 0.15, (1000, 1, 1))
