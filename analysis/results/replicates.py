@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, insort
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import fmean, stdev
 from typing import Any
 
@@ -30,15 +31,15 @@ class Group:
     def n(self) -> int:
         return len(self.rows)
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return fmean(row["ccs_a2"] for row in self.rows)
 
-    @property
+    @cached_property
     def sd(self) -> float | None:
         return stdev(row["ccs_a2"] for row in self.rows) if self.n > 1 else None
 
-    @property
+    @cached_property
     def error(self) -> float | None:
         """Of the mean: from the scatter, or from the fits' own errors where that is more.
 

@@ -54,7 +54,7 @@ def _called(runs: Sequence[Run], text: str, journal: JournalReader) -> list[Run]
         names = {name.casefold(): name for run in runs for name in (run.label, run.short_id)}
         near = "".join(f" (is it {names[it]!r}?)" for it in get_close_matches(plain, names, 1))
         raise InputError(
-            f"{journal.path}: no run is called {text!r}{near}; `crafti export` with --list shows them"
+            f"{journal.path}: no run is called {text!r}{near}; `export` with --list shows them"
         )
     return found
 

@@ -74,6 +74,7 @@ class Selection:
     ) -> None:
         self.found, self._journal, self._chosen = found, journal, chosen
         self._now, self._data_dir = now, data_dir
+        self._compared: dict[tuple[str, ...], list[Row]] = {}
 
     @classmethod
     def of_runs(cls, runs: Sequence[Run], *, chosen: bool) -> "Selection":
@@ -145,7 +146,9 @@ class Selection:
         """Of the two samples named, or of the only two that there are."""
         groups = self.replicates[0]
         if samples:
-            return compare_samples(groups, *samples)
+            if (pair := tuple(samples)) not in self._compared:
+                self._compared[pair] = compare_samples(groups, *pair)
+            return self._compared[pair]
         names = list(dict.fromkeys(group.sample for group in groups if group.sample))
         try:
             return compare_samples(groups, *names) if len(names) == 2 else []

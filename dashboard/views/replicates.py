@@ -88,16 +88,22 @@ def _comparisons(scene: Scene, selection: Selection) -> list[Element]:
     except InputError as error:
         return [hint(words.sentence(str(error)))]
     titles = {True: "Different.", False: "Not told apart.", None: "Unknown."}
-    told = [notice("info", titles[row["differ"]], row["message"]) for row in compared[:_MOST_SHOWN]]
-    if len(compared) > _MOST_SHOWN:
-        told.append(hint(f"And {len(compared) - _MOST_SHOWN} more ions, in the workbook."))
+    told = _some([notice("info", titles[row["differ"]], row["message"]) for row in compared])
     if len(samples) > 2:
         told.append(hint("These are the two newest samples. Tick the runs of any other two."))
     return told
 
 
 def _limits(selection: Selection) -> list[Element]:
-    return [
-        notice("info", f"High-energy limit: {words.cross_section(row)}.", row["message"])
-        for row in selection.limits.rows
-    ]
+    return _some(
+        [
+            notice("info", f"High-energy limit: {words.cross_section(row)}.", row["message"])
+            for row in selection.limits.rows
+            if "ratio" not in row
+        ]
+    )
+
+
+def _some(notices: list[Element]) -> list[Element]:
+    more = len(notices) - _MOST_SHOWN
+    return notices[:_MOST_SHOWN] + [hint(f"And {more} more, in the workbook.")] * (more > 0)

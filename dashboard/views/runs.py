@@ -160,6 +160,7 @@ def _selected(
     def read() -> tuple[Selection, Sequence[Weighing]]:
         ids = [run.id for run in reversed(chosen)]
         selection = scene.history.selection(scene.viewer.instrument, ids, chosen=True)
+        _ = selection.limits  # a spectrum has hundreds, which must not hold up the page
         # Another instrument's structure files are on another computer.
         return selection, selection.weighings if scene.is_own else []
 
