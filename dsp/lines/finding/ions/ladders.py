@@ -5,6 +5,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,14 @@ class Ladder:
     score: float
 
 
+class _Step(NamedTuple):
+    """The free line at a rung with the odds of its place, and the height of another ion's there."""
+
+    line: int | None = None
+    odds: float = -math.inf
+    hidden_snr: float = 0.0
+
+
 class Ladders:
     """Lines in order of m/z, with the error and the width of each in m/z, and its `snr`."""
 
@@ -49,8 +58,16 @@ class Ladders:
         self._taken = [False] * len(mz)
 
     def best_first(self) -> Iterator[Ladder]:
-        """Each line goes to the most convincing ladder that wants it."""
-        queue = [(-self._read(*seed).score, *seed) for seed in self._seeds()]
+        """Each line goes to the most convincing ladder that wants it.
+
+        What is left is read again, since the lines that were taken may hide some of its rungs.
+        """
+        seeds = list(self._seeds())
+        yield from self._taking(seeds)
+        yield from self._taking([seed for seed in seeds if not self._taken[seed[0]]])
+
+    def _taking(self, seeds: list[tuple[int, int]]) -> Iterator[Ladder]:
+        queue = [(-self._read(*seed).score, *seed) for seed in seeds]
         heapq.heapify(queue)
         while queue and -queue[0][0] > _CONVINCING:
             promised, top, charge = heapq.heappop(queue)
@@ -94,7 +111,9 @@ class Ladders:
                 gain, count = self._side(top, run, [scale * height for height in heights])
                 score += gain
                 members |= {
-                    rung + side * (n + 1): step[0] for n, step in enumerate(run[:count]) if step
+                    rung + side * (n + 1): step.line
+                    for n, step in enumerate(run[:count])
+                    if step.line is not None
                 }
             rungs = tuple(sorted(members))
             score -= 0.5 * math.log(charge)
@@ -104,41 +123,44 @@ class Ladders:
         adjacent = any(rung + 1 in best.rungs for rung in best.rungs)
         return best if adjacent else Ladder(charge, (top,), (0,), -math.inf)
 
-    def _run(self, top: int, charge: int, side: int, most: int) -> list[tuple[int, float] | None]:
-        """Step by step from a line: the free line there and the odds of its place, or None."""
-        run: list[tuple[int, float] | None] = []
+    def _run(self, top: int, charge: int, side: int, most: int) -> list[_Step]:
+        run: list[_Step] = []
         last, steps = top, 1
-        while len(run) < most and steps <= 2:
+        while (
+            len(run) < most and sum(not step.hidden_snr for step in run[len(run) - steps + 1 :]) < 2
+        ):
             wanted = self._mz[last] + side * steps * _STEP_DA / charge
-            found, at = None, bisect_left(self._mz, wanted)
+            step, at = _Step(), bisect_left(self._mz, wanted)
             for other in range(max(at - 1, 0), min(at + 1, len(self._mz))):
                 sd = math.hypot(self._sds[last], self._sds[other], steps * _STEP_SD_DA / charge)
                 off = (self._mz[other] - wanted) / sd
                 odds = -math.log(2.5 * sd * self._densities[other]) - 2.5 * math.log1p(off**2 / 4)
-                free = not self._taken[other] and (other - last) * side > 0
-                if free and abs(off) < 1.5 * _REACH_SDS and (not found or odds > found[1]):
-                    found = other, odds
-            run.append(found)
-            last, steps = (found[0], 1) if found else (last, steps + 1)
+                if self._taken[other]:
+                    if abs(off) < _REACH_SDS + self._widths[other] / sd:
+                        step = step._replace(hidden_snr=self._snrs[other])
+                elif (other - last) * side > 0 and abs(off) < 1.5 * _REACH_SDS and odds > step.odds:
+                    step = step._replace(line=other, odds=odds)
+            run.append(step)
+            last, steps = (last, steps + 1) if step.line is None else (step.line, 1)
         return run
 
-    def _side(
-        self, top: int, run: list[tuple[int, float] | None], expected: list[float]
-    ) -> tuple[float, int]:
+    def _side(self, top: int, run: list[_Step], expected: list[float]) -> tuple[float, int]:
         """The best score of one side of a pattern, and how many of its steps that takes."""
         seen = max(_SURELY_SEEN_SNR, 0.1 * self._snrs[top])
         missing = [_MISSING * min(1.0, (snr / seen) ** 2) for snr in expected]
+        for n, (step, snr) in enumerate(zip(run, expected, strict=False)):
+            missing[n] *= step.hidden_snr < 0.7 * snr
         total, best = 0.0, (-sum(missing[:2]), 0)
         for n, (step, snr) in enumerate(zip(run, expected, strict=False)):
-            if step is None:
+            if step.line is None:
                 total -= missing[n]
                 continue
-            height = self._snrs[step[0]]
+            height = self._snrs[step.line]
             # The pattern's far ends depend most on what the ion is made of.
             sd = math.hypot(_HEIGHT_SD, 2 / height, 0.15 * math.log(self._snrs[top] / (snr + 1e-9)))
             odd = (math.log(height / (snr + 1e-9)) / sd) ** 2 / 2
             if odd > 3 * _ODD_HEIGHT and height > snr and n:
                 break
-            total += step[1] + 1 - min(odd, _ODD_HEIGHT + 0.2 * odd)
+            total += step.odds + 1 - min(odd, _ODD_HEIGHT + 0.2 * odd)
             best = max(best, (total - sum(missing[n + 1 : n + 3]), n + 1))
         return best
