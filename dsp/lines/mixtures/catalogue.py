@@ -25,6 +25,8 @@ _NO_ION = {LineFlag.HARMONIC, LineFlag.SIDEBAND}
 _FIRST_HOP = 0.03
 # What is left of another ion's line once it is taken out, and how much of that does no harm.
 _LEFT_OVER, _HARMLESS = 0.01, 0.02
+# A leak does no more harm than noise while it stays under this over the signal-to-noise ratio.
+_BY_NOISE = 100.0
 # Lines this many times broader than an ion's best have nothing to say of its isotopes.
 BLURRED = 1.6
 _TALLEST = 40
@@ -218,6 +220,6 @@ def _probe_of(seen: Sighting, known: KnownLines, owner: int) -> tuple[float, int
         leak = (left * passed(apart, 2.0**scale)).sum(axis=1) / height
         # The first hops are lost, and more of them at a higher pressure.
         noise = height.max() / height * math.exp(6 * rate_per_s * 2.0**scale)
-        doubt = np.hypot(_HARMLESS * noise, leak)
+        doubt = np.hypot((_HARMLESS + _BY_NOISE / seen.cluster.snr) * noise, leak)
         choices.append((float(doubt.min()), float(seen.hz[doubt.argmin()]), scale))
     return min(choices)[1:]
