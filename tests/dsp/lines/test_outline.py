@@ -58,3 +58,10 @@ def test_chunks_give_the_outline_of_the_whole_record():
 
 def test_a_line_that_starts_long_after_its_record_has_none():
     assert outline_of(np.concatenate([np.zeros(20_000), line()[:-20_000]])) is None
+
+
+def test_a_tracked_shots_outline_holds_nothing_of_the_shot_before():
+    estimator = LineEstimator([Target(117_900)], outlines=True)
+    first, second = (estimator.fit(line(amplitude=a) + NOISE, 1e6)[0].outline for a in (1000, 2000))
+    early = (WHOLE, slice(3), slice(4, 20))
+    assert second.power[early] / first.power[early] == pytest.approx(4, rel=0.05)
