@@ -1,6 +1,7 @@
 """Lines grouped into ions."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -94,7 +95,9 @@ def _cluster(mz: float, charge: int | None, lines: Sequence[Line]) -> Cluster:
         scatter = float(weights @ (decays - decay) ** 2) * alone / max(1 - alone, 1e-12)
         sd = math.sqrt(scatter) if scatter > 4 * sd**2 else sd
     snr = math.hypot(*snrs)
-    shares = {flag: weights @ [flag in line.flags for line in lines] for flag in LineFlag}
+    shares: Counter[LineFlag] = Counter()
+    for weight, line in zip(weights.tolist(), lines, strict=True):
+        shares.update(dict.fromkeys(line.flags, weight))
     raised = {flag for flag, share in shares.items() if share > _FLAGGED_SHARE}
     raised |= {LineFlag.SEARCH_CUT_SHORT} if shares[LineFlag.SEARCH_CUT_SHORT] else set()
     if len(lines) > 1 and decay > 5 * sd:
