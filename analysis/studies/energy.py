@@ -33,6 +33,7 @@ def read_points(path: Path, options: TableOptions | None = None) -> list[Point]:
     """A table of values by energy: typed by hand, or written by one of crafti's commands."""
     known = ("energy_ev", "flags", *_TEXTS, *_NUMBERS, *_NUMBERS["ccs_a2"], *_NUMBERS["ratio"])
     table = read_table(path, (*known, *_OF_A_RECORD), options)
+    is_export = "run" in table and not {"ccs", "ratio", *_REVISED}.isdisjoint(table.texts("kind"))
     if "energy_ev" not in table:
         raise InputError(
             f"{path}: has no column energy_ev: add it, or give --config if this is a series of "
@@ -43,13 +44,15 @@ def read_points(path: Path, options: TableOptions | None = None) -> list[Point]:
         **{key: table.optional_numbers(key) for keys in _NUMBERS.values() for key in keys},
         **{
             key: positive_numbers(table, key)
-            for key in ("energy_ev", name, _NUMBERS[name][0], *["ccs_a2"] * ("kind" in table))
+            for key in ("energy_ev", name, _NUMBERS[name][0], *["ccs_a2"] * is_export)
         },
         **{key: [text or None for text in table.texts(key)] for key in (*_TEXTS, *_OF_A_RECORD)},
         "flags": flags_of(table),
     }
+    if "provisional" not in table:  # in a table typed by hand, each row may have its own sample
+        del columns["sample"]
     points = [{key: cells[row] for key, cells in columns.items()} for row in range(len(table))]
-    if "kind" in table and "run" in table:
+    if is_export:
         return _last_of_each_run(points)
     for row, point in enumerate(points):
         if not is_point(point) and not point["flags"]:

@@ -97,7 +97,12 @@ def _comparisons(scene: Scene, selection: Selection) -> list[Element]:
 def _limits(selection: Selection) -> list[Element]:
     return _some(
         [
-            notice("info", f"High-energy limit: {words.cross_section(row)}.", row["message"])
+            notice(
+                "info",
+                f"High-energy limit: {words.cross_section(row)}.",
+                row["message"],
+                *flag_chips(row),
+            )
             for row in selection.limits.rows
             if "ratio" not in row
         ]

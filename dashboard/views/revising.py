@@ -123,7 +123,7 @@ def _fields(run: Run, tables: Fields) -> Element:
         ]
     afresh = dcc.Input(name="afresh", type="checkbox", value="yes")  # type: ignore[arg-type]
     rest = [
-        entry("Shots to leave out", "exclude", "click them in the plot"),
+        entry("Shots to leave out", "exclude", "click them below"),
         entry("Reason", "reason"),
     ]
     groups = [html.Div(group, className="fields") for group in (of_gas, of_ion, rest)]

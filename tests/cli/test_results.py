@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from tests.support.runs import GAUGE, USUAL, Notebook
-from tests.support.series import DENSITIES, ICR, NC4, NC8
+from tests.support.series import DENSITIES, ICR, NC4, NC8, write_table
 
 ISOMERS = ("--compare", "isomer A", "--compare", "isomer B")
 
@@ -129,6 +129,12 @@ def test_the_energy_limit_rests_on_each_runs_last_value(lab):
         assert (2 * row["ccs_a2"], row["points"]) == (limit, 4)
     assert lab.crafti("export", *named, "--kind", "ccs", "-o", "interim.csv") == 0
     assert lab.rows("energy", on="interim.csv")[0]["ccs_a2"] == limit
+
+
+def test_a_table_typed_by_hand_may_have_runs_kinds_and_samples_of_its_own(lab):
+    rows = [(n, "new", f"vial {n}", 20 * n, 235 - 100 * math.exp(-n)) for n in range(1, 7)]
+    write_table(lab.folder / "mine.csv", "run,kind,sample,energy_ev,ccs_a2", rows)
+    assert lab.rows("energy", on="mine.csv")[0]["ccs_a2"] == pytest.approx(235, abs=0.1)
 
 
 @pytest.mark.parametrize(
