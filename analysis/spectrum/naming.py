@@ -20,24 +20,24 @@ _CARBON_13_U = 1.00335
 _NAMED_TOLERANCE = 500e-6
 # For each such mass, one more isotope may lie unseen before an ion's first line.
 _HIDES_AN_ISOTOPE_U = 2500
+_TALL = 0.7
 
 
 @dataclass(frozen=True)
 class Suspect:
-    """`charge` is None where the list leaves it open. A `named` one is an ion of the config."""
+    """`charge` is None where the list leaves it open."""
 
     table: IonTable
     mz: float
     charge: int | None
     tolerance: float
-    named: bool = False
 
 
 def suspects_of(experiment: Experiment) -> list[Suspect]:
     """The config's own ions come first, and so keep their names."""
     probe = experiment.lips and experiment.lips.ion
     suspects = [
-        Suspect(table, experiment.ions[table.name].mz, abs(table.charge), _NAMED_TOLERANCE, True)
+        Suspect(table, experiment.ions[table.name].mz, abs(table.charge), _NAMED_TOLERANCE)
         for table in experiment.ion
         if table.name != probe
     ]
@@ -90,18 +90,27 @@ def matches(
 ) -> dict[int, Suspect]:
     """By the ions' numbers. A suspect names the nearest ion that fits it, and only that."""
     found: dict[int, Suspect] = {}
-    mz = np.array([entry.mz for entry in entries])
-    charges = np.array([entry.charge or 0 for entry in entries])
-    spacing = _CARBON_13_U / np.maximum(charges, 1)
-    hidden = mz * charges // _HIDES_AN_ISOTOPE_U
-    for suspect in suspects if entries else ():
+    places = [place for entry in entries for place in _places(entry, mz_of)] if suspects else []
+    mz, charges, numbers, tall = np.array(places).reshape(-1, 4).T
+    for suspect in suspects:
         stated = suspect.table.frequency and mz_of(suspect.table.frequency)
-        above = mz - (stated or suspect.mz)
-        misses = np.abs(above - spacing * np.clip(np.round(above / spacing), 0, hidden)) / mz
-        fits = misses < suspect.tolerance
+        misses = np.abs(mz / (stated or suspect.mz) - 1)
+        # A formula gives its tallest line, and an m/z may be the monoisotopic one.
+        fits = (misses < suspect.tolerance) & (tall >= bool(suspect.table.formula))
         if suspect.charge:
             fits &= (charges == 0) | (charges == suspect.charge)
-        free = [n for n in np.flatnonzero(fits).tolist() if entries[n].number not in found]
-        if free:
-            found[entries[min(free, key=misses.__getitem__)].number] = suspect
+        if free := [n for n in np.flatnonzero(fits).tolist() if numbers[n] not in found]:
+            found[int(numbers[min(free, key=misses.__getitem__)])] = suspect
     return found
+
+
+def _places(
+    entry: Entry, mz_of: Callable[[float], float | None]
+) -> Iterator[tuple[float, int, int, bool]]:
+    """Where its monoisotopic line may be, and its tall lines."""
+    charge = entry.charge or 0
+    for unseen in range(int(entry.mz * charge // _HIDES_AN_ISOTOPE_U) + 1):
+        yield entry.mz - unseen * _CARBON_13_U / (charge or 1), charge, entry.number, False
+    for hz, amplitude in zip(entry.lines_hz, entry.amplitudes, strict=True):
+        if amplitude > _TALL * max(entry.amplitudes) and (mz := mz_of(hz)):
+            yield mz, charge, entry.number, True

@@ -49,16 +49,16 @@ def test_a_config_with_no_ion_gives_every_cross_section(crafti, instrument):
 
 
 def test_the_config_and_a_list_of_suspects_name_ions(crafti, instrument):
-    one, two, three = instrument.ions[:3]
+    one, two, three, *_, heavy, _, _ = instrument.ions
     Path("suspects.csv").write_text(
         f"Name;Formula;m/z;Charge\n=second;{two.formula};;2+\n"
-        f"third;;{mz(three):.4f};\nabsent;;333.3333;1\n".replace(".", ",")
+        f"third;;{mz(three):.4f};\nheavy;{heavy.formula};;6\nabsent;;333.3333;1\n".replace(".", ",")
     )
     named = f'[[ion]]\nname = "mine"\nformula = "{one.formula}"\ncharge = 1\n'
     crafti.configure(CONFIG, named, '[spectrum]\nsuspects = "suspects.csv"')
     names = {row["ion"]: row["ccs_a2"] for row in crafti.rows(ALL)}
-    assert [names[name] for name in ("mine", "=second", "third")] == pytest.approx(
-        [one.ccs_a2, two.ccs_a2, three.ccs_a2], rel=0.02
+    assert [names[name] for name in ("mine", "=second", "third", "heavy")] == pytest.approx(
+        [one.ccs_a2, two.ccs_a2, three.ccs_a2, heavy.ccs_a2], rel=0.02
     )
     assert "not found in the spectrum: absent" in crafti.err
 
