@@ -33,7 +33,10 @@ window.crafti = window.crafti || {};
     const chosen = chosenShots();
     if (!chosen.delete(shot)) chosen.add(shot);
     dash_clientside.set_props("revise-exclude", { value: [...chosen].join(", ") });
+    // The form opens above the plot, which has to stay under the pointer.
+    const top = plot.getBoundingClientRect().top;
     document.getElementById("revise-editor").open = true;
+    scrollBy(0, plot.getBoundingClientRect().top - top);
     markShots(plot, chosen);
   }
 

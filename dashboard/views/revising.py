@@ -169,4 +169,6 @@ def _shots(
     chosen = {"x": [], "y": [], "mode": "markers", "hoverinfo": "skip", "showlegend": False}
     traces.append(chosen | {"marker": cross | {"color": style.ink, "line": {"width": 2}}})
     axes = {"xaxis": style.axis("Shot, in order"), "yaxis": style.axis("Decay rate (/s)")}
-    return style.figure(traces, revision, **axes)
+    figure = style.figure(traces, revision, **axes)
+    figure["layout"]["margin"]["t"] = 36  # or the plot's own buttons would cover the last shots
+    return figure

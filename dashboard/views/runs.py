@@ -7,7 +7,6 @@ from urllib.parse import urlencode
 
 from dash import html
 
-from ...analysis.reports.drawing import FORMATS
 from ...analysis.results.candidates import Weighing
 from ...config import Config
 from ...daemon.records.messages import Fields, parse_time
@@ -20,6 +19,7 @@ from ..figures.style import Figure, Style
 from ..viewer import PERIODS_S
 from . import candidates, evidence, naming, replicates, revising
 from .cards import flag_chips, large, readout, result_cards
+from .offers import tables_and_figures
 from .parts import (
     Blank,
     Element,
@@ -44,13 +44,6 @@ _TONES: dict[str | None, Tone] = {
     "interrupted": "warn",
     "tripped": "bad",
     "failed": "bad",
-}
-_FIGURES = {
-    "series": "Series with residuals",
-    "energy": "Cross section against energy",
-    "groups": "Samples side by side",
-    "mz": "Cross section against m/z",
-    "candidates": "Candidates against the measurement",
 }
 _MOST_SUMMARISED = 200
 
@@ -128,7 +121,7 @@ def parts(scene: Scene) -> Parts:
         **revising.hidden(scene),
         **candidates.parts(style, weighings),
         **replicates.parts(scene, selection, chosen),
-        "run-downloads": {"children": _tables_and_figures(scene, figures, chosen)},
+        "run-downloads": {"children": tables_and_figures(scene, figures, chosen)},
         "run-downloads-card": {"hidden": not (selection.rows or spectra)},
         **shown,
     }
@@ -169,33 +162,6 @@ def _selected(
         return found
     runs = chosen or listed[:_MOST_SUMMARISED]
     return Selection.of_runs(runs[::-1], chosen=bool(chosen)), []
-
-
-def _tables_and_figures(scene: Scene, figures: Sequence[str], chosen: Sequence[Run]) -> Element:
-    viewer = scene.viewer
-    which = [("run", run.id) for run in chosen] or [
-        ("find", viewer.find),
-        ("zone", str(viewer.zone)),
-    ]
-    query = urlencode([("instrument", viewer.instrument), *which])
-
-    def offer(label: str, file: str, key: str) -> Element:
-        marks = attributes(data_key=key)
-        return html.A(
-            label, href=f"/download/{file}?{query}", download="", className="button", **marks
-        )
-
-    tables = [offer("Excel", "results.xlsx", "xlsx"), offer("CSV", "results.csv", "table")]
-    offers = {"Table of results": [*tables, offer("Report", "results.html", "html")]}
-    for kind in figures:
-        offers[_FIGURES[kind]] = [
-            offer(form.upper(), f"{kind}.{form}", f"{kind} {form}") for form in FORMATS
-        ]
-    rows = [
-        html.Div([html.Span(title), html.Div(links, className="actions")], className="heading")
-        for title, links in offers.items()
-    ]
-    return html.Div(rows, className="offers")
 
 
 def _up_to_date(scene: Scene, run: Run) -> Run:

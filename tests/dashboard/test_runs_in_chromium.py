@@ -53,8 +53,8 @@ def test_a_run_is_found_corrected_and_downloaded(lab):
         assert plotted(page, "run-fit", "plot.data[3].x.length") == 6
         assert plotted(page, "run-shots", "plot.data[0].x.length") == 18
         point = page.locator("#run-shots .scatterlayer .trace").first.locator(".point").last
-        point.hover(force=True)
-        expect(page.locator("#run-shots .hovertext")).to_contain_text("shot")
+        # The plot moves while the cards above it arrive.
+        wait_until(lambda: point.hover(force=True) or page.locator("#run-shots .hovertext").count())
         page.mouse.down()
         page.mouse.up()
         last = list(lab.journal.records("linewidth", run=lab.cold.id))[-1].seq
