@@ -11,6 +11,7 @@ from .assumptions import with_predicted_standards
 from .density import Densities, raw_readings
 from .intercepts import Intercepts
 from .pairs import Pair, standard_fields
+from .plausibility import doubts_of
 from .probe import Probe
 from .shots import Conditions, Fields, Observation, is_positive, observations, recorded_shots
 from .slopes import Slope
@@ -220,4 +221,6 @@ class Analysis:
         records += [("ratio", pair.fields()) for pair in pairs]
         if by_standards := standard_fields(self._experiment, pairs, self._files.scale):
             records.append(("ccs", by_standards))
+        for _, fields in records:
+            fields["flags"] += doubts_of(fields)
         return records

@@ -160,3 +160,10 @@ def test_the_view_holds_each_pressure_and_each_rejected_shot(analysis):
     assert view["fit_per_s"] == pytest.approx(
         [NC8.decay(density) for density in view["density_m3"]]
     )
+
+
+def test_a_cross_section_that_no_ion_could_have_is_flagged_live():
+    analysis = Analysis(config_of(ICR, NC8.toml()))
+    for density in DENSITIES:
+        records = analysis.add([NC8.line(density)], Conditions(gauge_m3=density / 1000))
+    assert records[-1][1]["flags"] == ["implausible"]
