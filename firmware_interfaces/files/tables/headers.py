@@ -154,7 +154,14 @@ class Vocabulary:
     def name_of(self, header: str, unit: str) -> str | None:
         """Enough to tell a header from other lines, which must raise nothing."""
         column = self._with_unit(header, unit)
-        return self.mapped_as(header, unit) or (column.name if column else None)
+        key = self.mapped_as(header, unit)
+        if key is not None:
+            return (
+                key
+                if self.mapped[key] == UNUSED
+                else self._stems.get(self.mapped[key], self.mapped[key])
+            )
+        return column.name if column else None
 
     def find(self, header: str, unit: str = "", number: int = 0) -> Column | None:
         """The column that `header` means, with `unit` from the row beneath it."""

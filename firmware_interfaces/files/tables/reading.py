@@ -48,7 +48,7 @@ def read_table(
         vocabulary = Vocabulary(known, options.columns)
         sheet, lines, header = _open(Path(path), options, vocabulary, remarks.append)
     with naming(display(path) + (f" [{sheet}]" if sheet else "")):
-        body = split_body(lines, header)
+        body = split_body(lines, header, vocabulary)
         places = name_columns(body, vocabulary, by_content or {}, remarks.append)
         used = [place for place in places if place.meaning or (uses_all and not place.dismissed)]
         cells = (value_and_error(row.cell(place.at))[0] for place in used for row in body.rows)

@@ -7,7 +7,7 @@ from itertools import pairwise, zip_longest
 from ....dsp import InputError
 from ..text.cells import DELIMITERS, is_comment, split_line, split_rows
 from ..text.numbers import is_number, split_number
-from ..text.units import is_unit, without_multiplier
+from ..text.units import is_unit, split_unit, without_multiplier
 from .headers import PLUS_MINUS, Vocabulary
 
 _MAX_PREAMBLE_LINES = 500
@@ -72,14 +72,14 @@ def _is_prose(line: str, delimiter: str) -> bool:
     return delimiter != "\t" and any(mark in line for mark in ",;\t")
 
 
-def split_body(lines: list[str], header: Header) -> Body:
+def split_body(lines: list[str], header: Header, vocabulary: Vocabulary) -> Body:
     delimiter, below = header.delimiter, lines[header.at :]
     if delimiter.startswith(" "):
         below = [_SPACED_ERROR.sub(r"\1", line) for line in below]
     (_, headers), *rest = split_rows(below, delimiter, header.at + 1)
     above = [Row(at, split_line(line, delimiter)) for at, line in enumerate(lines[: header.at], 1)]
     filled = [cells for _, cells in rest if cells and not _is_rule(cells)]
-    units = filled[0] if filled and _is_units_row(filled[0]) else []
+    units = filled[0] if filled and _is_units_row(filled[0], headers, vocabulary) else []
     body = Body(headers, units, [row for row in above if row.cells])
     # Shots may be called #1, #2 and so on.
     numbered = sum(bool(re.fullmatch(r"# ?\d+", cells[0])) for cells in filled) > len(filled) / 2
@@ -100,14 +100,20 @@ def _is_rule(cells: list[str]) -> bool:
     return is_comment(cells) and not cells[0].startswith("#")
 
 
-def _is_units_row(cells: list[str]) -> bool:
+def _is_units_row(cells: list[str], headers: list[str], vocabulary: Vocabulary) -> bool:
     bare = [without_multiplier(cell)[0] for cell in cells]
     numbers = any(map(is_number, cells)) or any(
         split_number(cell) and not is_unit(cell) for cell in bare
     )
-    # A name such as "S" is a unit too, but the formula beside it is none.
+    if numbers:
+        return False
+    # A name such as "S" is a unit too, so a unit tells only under a quantity.
+    pairs = zip(headers, cells, bare, strict=False)
+    known = [vocabulary.name_of(header, cell) for header, cell, unit in pairs if is_unit(unit)]
+    if any(known):
+        return any(name and split_unit(name)[2] for name in known)
     filled = [cell for cell in bare if cell not in ("", "-")]
-    return not numbers and (2 * sum(map(is_unit, filled)) > len(filled) or not filled)
+    return 2 * len(known) > len(filled) or not filled
 
 
 def _check_shape(body: Body, delimiter: str, *, ended: bool) -> None:

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from crafti.dsp import InputError
-from crafti.firmware_interfaces.files import read_table, read_text
+from crafti.firmware_interfaces.files import TableOptions, read_table, read_text
 
 KNOWN = ["ion", "fwhm_hz", "pressure_torr", "pressure_pa", "density_cm3", "duration_us"]
 HEADER = "ion,pressure_torr,fwhm_hz,duration_us\n"
@@ -30,6 +30,8 @@ SAME = {
     "sep line": "sep=;\n" + GERMAN,
     "commented header": "# made by hand\n# " + CLEAN + "# Å+,9e-7,1,1\n",
     "units row": "Ion,Pressure,FWHM,Duration\n,(Torr),Hz,µs\n" + BODY,
+    "units among other words": "Ion,Pressure,FWHM,Duration,Day,Signal\nname,Torr,Hz,µs,d/m/y,a.u.\n"
+    + BODY,
     "units twice": HEADER + "-,Torr,Hz,us\n" + BODY,
     "a units row of dashes": HEADER + ",-,-,-\n" + BODY,
     "case and spacing": " ION , Pressure / TORR,FwhmHz,Duration in us\n" + BODY,
@@ -101,6 +103,14 @@ def test_other_columns_are_kept_and_listed(tmp_path):
     assert table.numbers("density_cm3") == pytest.approx([3e9])
     assert table.ignored == ("fwhm_sd_hz", "operator")
     assert table.where(0).endswith("a.csv: line 3")
+
+
+def test_a_first_name_that_is_also_a_unit_is_no_row_of_units(tmp_path):
+    (tmp_path / "a.csv").write_text("ion,fwhm_hz\nK,\nR,3\n", "utf-8")
+    said = []
+    table = read_table(tmp_path / "a.csv", KNOWN, TableOptions(say=said.append))
+    assert table.texts("ion") == ["R"]
+    assert "line 2 is only words ('K'), and was left out" in said[0]
 
 
 def test_a_file_that_is_missing_or_too_large_is_named(tmp_path):
