@@ -38,13 +38,24 @@ class Edits(Table):
     def applied_to(self, text: str, config: Config) -> str:
         """`text` is the file that gave `config`. All else in it stays as it is."""
         document, names = Document(text), list(config.ions)
-        for key, value in self.set.items():
-            _set(document, _place_of(key, config), value, config)
         gone = {names.index(config.ion_table(name).name) for name in self.remove_ions}
+        staying = tuple(f"ion.{name}." for at, name in enumerate(names) if at not in gone)
+        of_new = {key for key in self.set if key.startswith("ion.") and not key.startswith(staying)}
+        for key in (key for key in self.set if key not in of_new):
+            _set(document, _place_of(key, names), self.set[key], config)
+        for keys in self.add_ions:
+            typed = {plain_key(key): text for key, text in keys.items() if text}
+            names.append(_add_ion(document, len(names), typed, config))
+        for key in (key for key in self.set if key in of_new):
+            _set(document, _place_of(key, names), self.set[key], config)
+        # LIPS goes with its ion, and follows it to another name.
+        if (probe := document.get(("lips", "ion"))) in config.ions:
+            index = names.index(probe)
+            name = "" if index in gone else document.get(("ion", index, "name"))
+            if name != probe:
+                _set(document, ("lips", "ion"), name, config)
         for index in sorted(gone, reverse=True):
             document.remove_ion(index)
-        for index, keys in enumerate(self.add_ions, len(names) - len(gone)):
-            _add_ion(document, index, {plain_key(k): v for k, v in keys.items() if v}, config)
         return document.text
 
 
@@ -76,15 +87,17 @@ def _keys_that_take(quantity: str) -> Iterator[str]:
         yield key
 
 
-def _place_of(key: str, config: Config) -> Place:
+def _place_of(key: str, names: list[str]) -> Place:
     table, _, rest = key.partition(".")
-    if plain_key(table) == "ion":
-        # A name may hold dots.
-        named = [name for name in config.ions if rest.startswith(f"{name}.")]
-        name = config.ion_table(max(named, key=len, default=rest.partition(".")[0])).name
-        place = _known(rest[len(name) + 1 :], _ION_KEYS, f"ion.{name}.")
-        return "ion", list(config.ions).index(name), *place
-    return _known(key, _KEYS, "")
+    if plain_key(table) != "ion":
+        return _known(key, _KEYS, "")
+    # A name may hold dots. Of an ion that is replaced, the new one is meant.
+    named = [(len(name), at) for at, name in enumerate(names) if rest.startswith(f"{name}.")]
+    if not named:
+        known = ", ".join(names) or "none"
+        raise InputError(f"{key} is not ion.NAME.KEY for an ion of the config: it has {known}")
+    length, index = max(named)
+    return "ion", index, *_known(rest[length + 1 :], _ION_KEYS, f"ion.{names[index]}.")
 
 
 def _known(key: str, keys: tuple[str, ...], within: str) -> Place:
@@ -137,11 +150,11 @@ def _set_excitation(document: Document, place: Place, keys: dict[str, str]) -> N
         document.put((*place, key), text or None)
 
 
-def _add_ion(document: Document, index: int, keys: dict[str, str], config: Config) -> None:
+def _add_ion(document: Document, index: int, keys: dict[str, str], config: Config) -> str:
     if not keys.keys() & {"formula", "mz"}:
         raise InputError("a new ion needs a formula or an m/z")
     unnamed = keys.get("formula") or f"m/z {_typed('mz', keys['mz']):.2f}"
-    document.add_ion(keys.pop("name", unnamed))
+    document.add_ion(name := keys.pop("name", unnamed))
     for key, text in keys.items():
         place = "ion", index, *_known(key, _ION_KEYS, "")
         if key in ("formula", "mz"):
@@ -155,6 +168,7 @@ def _add_ion(document: Document, index: int, keys: dict[str, str], config: Confi
             _set_excitation(document, ("ion", index, "excitation"), first)
     for key in (key for key in keys if key.startswith("excitation")):
         _set(document, ("ion", index, *key.split(".")), keys[key], config)
+    return name
 
 
 def _typed(key: str, text: str) -> str | float | bool | None:

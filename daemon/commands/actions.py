@@ -46,10 +46,17 @@ class Actions:
         return await action(parsed(model, command.arguments))
 
     async def start_sweep(self, request: SweepRequest) -> Answer:
-        _, runner = self._require_valve()
+        guard, runner = self._require_valve()
         if runner.busy:
             raise CraftiError("a sweep is already running")
+        closes = guard.state.closes
+
+        def require_unstopped() -> None:
+            if guard.state.closes != closes:
+                raise CraftiError("the sweep was stopped before it began")
+
         async with self._while_idle():
+            require_unstopped()
             config, name, note = self._live.config, request.name, request.note
             plan, edits = request.plan(config), request.edits(config)
             if not request.excitations:
@@ -59,12 +66,13 @@ class Actions:
             await asyncio.to_thread(self._live.require_possible, [step.edits for step in steps])
             if edits:
                 await self._live.change(edits)
+            require_unstopped()
             scan = runner.start_scan(plan, name, note, steps)
             return Answer(True, "The scan has started.", {"scan": scan})
 
     async def _stop_sweep(self, _: NoArguments) -> Answer:
         guard, runner = self._require_valve()
-        if not runner.busy:
+        if not (runner.busy or self._turn.locked()):
             return Answer(True, "No sweep is running.")
         answer = await self._close("the sweep was stopped by a command")
         if guard.control == "manual":

@@ -11,8 +11,8 @@ import numpy as np
 from ...analysis.series.shots import excitation_fields
 from ...analysis.studies.limits import Curve, curve_of, is_point
 from ...config.changing.scan import ScanStep
-from ...dsp import CraftiError
-from ...dsp.methods.energy import FEWEST_ENERGIES, distinct_energies
+from ...dsp import InputError
+from ...dsp.methods.energy import FEWEST_ENERGIES
 from ...firmware_interfaces.generator import Generator
 from ..interlock.state import ValveAccess
 from ..recording.recorder import Recorder
@@ -69,7 +69,7 @@ class Scan:
                     problem = sweep.valve_problem or sweep.message
                     raise SweepEndedError(ending or Outcome.FAILED, str(problem))
             outcome, message = Outcome.COMPLETED, self._summary()
-        except CraftiError as error:
+        except Exception as error:
             outcome = error.outcome if isinstance(error, SweepEndedError) else Outcome.FAILED
             message = f"at {self._step.label}, {error}"
             if len(self._runs) < self._number:
@@ -147,10 +147,11 @@ class Scan:
             curves.setdefault(curve_of(point), []).append(point)
         self._limits = []
         for curve in map(Curve, curves.values()):
-            energies = curve.column("energy_ev")
-            if distinct_energies(energies) < FEWEST_ENERGIES:
+            try:
+                fields = curve.fields(fit := curve.fit())
+            except InputError:  # too few energies so far
                 continue
-            fields = curve.fields(fit := curve.fit())
+            energies = curve.column("energy_ev")
             self._recorder.record("energy_limit", time.time_ns(), fields)
             if "ratio" not in fields:
                 along = np.linspace(energies.min(), 1.15 * energies.max(), _CURVE_POINTS)

@@ -97,6 +97,13 @@ def test_a_bad_edit_is_refused(edited, edits, told):
         edited(ICR, **edits)
 
 
+def test_a_new_ion_can_be_set_at_once_and_lips_follows_its_ion(read, edited):
+    keys = {"ion.m/z 500.00.charge": "2+", "ion.Ar+.name": "argon"}
+    config = read(edited(ICR + LIPS, add_ions=[ion_keys("500")], set=keys))
+    assert (config.ions["m/z 500.00"].charge, config.lips.ion) == (2, "argon")
+    assert read(edited(ICR + LIPS, remove_ions=["Ar+"])).lips is None
+
+
 def test_another_gas_drops_what_held_only_for_the_old_one(read, edited):
     text = ICR.replace('"295 K"', '"295 K"\ngauge_sensitivity = 1.4') + LIPS
     config = read(edited(text, set={"gas.species": "nitrogen"}))
