@@ -19,8 +19,10 @@ _FONT = 'Inter, "Segoe UI", system-ui, -apple-system, "Liberation Sans", sans-se
 _LEGEND = {
     "orientation": "h",
     "x": 0,
+    # Tied to the plot's own top, it would slide over the data when the window is widened.
+    "yref": "container",
     "y": 1,
-    "yanchor": "bottom",
+    "yanchor": "top",
     "traceorder": "normal",
     # Of the plot's height. A longer legend scrolls.
     "maxheight": 0.25,
