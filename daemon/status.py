@@ -91,6 +91,7 @@ def _described(live: LiveConfig) -> dict[str, Any]:
         "excitation": excitation_fields(config.excitation.build()),
         "lips_ion": config.lips and config.lips.ion,
         "ions": ions,
+        "every_ion": config.finds_every_ion,
         "generator": config.generator is not None,
         "precision": config.sweep.precision,
         "time_limit_s": config.sweep.time_limit,

@@ -70,6 +70,10 @@ def _forms(scene: Scene, experiment: Fields) -> list[Element]:
     if analyzer != "orbitrap" and len(ions) > 1:
         probes = {"": "None"} | {ion["name"]: ion["name"] for ion in ions}
         entries.append(fields.choice("LIPS ion", "lips.ion", experiment["lips_ion"] or "", probes))
+    if ions:
+        whose = {"true": "Every ion of the spectrum", "false": "Only the named ions"}
+        every = json.dumps(bool(experiment.get("every_ion")))
+        entries.append(fields.choice("Cross sections of", "spectrum.every_ion", every, whose))
     entries += [_ion(scene, fields, ion, shared if analyzer == "icr" else None) for ion in ions]
     entries.append(html.Button("Apply changes", className="button"))
     marks = attributes(data_control="experiment", data_seen=json.dumps(fields.seen))
