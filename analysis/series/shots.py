@@ -8,6 +8,7 @@ from typing import Any
 from ...dsp.lines.outline import Outline
 from ...dsp.lines.results import Line, LineFlag
 from ...dsp.physics import Excitation
+from ..flags import OF_FILES
 
 Fields = dict[str, Any]
 
@@ -30,6 +31,8 @@ class Conditions:
     cell_pa: float | None = None
     cell_m3: float | None = None
     cell_relative_sd: float = 0.0
+    # Of the shot's file, such as of its sample rate. They are doubts about the result too.
+    doubts: tuple[str, ...] = ()
 
     def fields(self) -> Fields:
         """The keys that a `linewidth` record needs so that `from_fields` can read it back."""
@@ -43,9 +46,9 @@ class Conditions:
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "Conditions":
         valve_s = scaled(fields.get("valve_ms"), 1e-3)
-        return cls(
-            fields.get("density_m3"), fields.get("density_sd_m3"), valve_s, excitation_of(fields)
-        )
+        gauge = fields.get("density_m3"), fields.get("density_sd_m3")
+        doubts = tuple(flag for flag in fields.get("flags", ()) if flag in OF_FILES)
+        return cls(*gauge, valve_s, excitation_of(fields), doubts=doubts)
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,7 @@ def observations(
             line.decay_sd_per_s if is_positive(line.decay_sd_per_s) else None,
             line.frequency_hz,
             conditions,
-            tuple(map(str, line.flags)),
+            (*map(str, line.flags), *conditions.doubts),
             label,
             line.snr if is_positive(line.snr) else None,
             line.outline,

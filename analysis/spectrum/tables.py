@@ -33,7 +33,9 @@ def take_table(
         for transient in read_transients(row.file, options):
             lines = every_ion.measure(transient)
             excitation = transient.header.excitation.overridden_by(row.conditions.excitation)
-            every_ion.take(lines, replace(row.conditions, excitation=excitation))
+            every_ion.take(
+                lines, replace(row.conditions, excitation=excitation, doubts=transient.header.flags)
+            )
 
 
 def _fading(row: SeriesRow, options: ReadOptions) -> float:

@@ -106,8 +106,9 @@ def _records(
     row: SeriesRow, fitted: dict[Path, list[FittedRecord]]
 ) -> Iterator[tuple[str, list[Line], list[Observation]]]:
     if row.line is not None:
-        seen = observations([row.line], row.conditions, row.where, averaging=row.recorded)
-        yield row.where, [row.line], _doubted(seen, row.doubts)
+        conditions = replace(row.conditions, doubts=row.doubts)
+        seen = observations([row.line], conditions, row.where, averaging=row.recorded)
+        yield row.where, [row.line], seen
     if row.file is None:
         return
     records = fitted[row.file]
@@ -116,13 +117,10 @@ def _records(
         excitation = record.excitation.overridden_by(row.conditions.excitation)
         lines = [line for line in record.lines if row.ion in (None, line.name)]
         conditions, averaging = replace(row.conditions, excitation=excitation), _is_saved(row.file)
-        seen = observations(lines, conditions, label, averaging=averaging)
-        yield label, lines, _doubted(seen, record.flags)
-
-
-def _doubted(seen: list[Observation], flags: tuple[str, ...]) -> list[Observation]:
-    """A doubt about a file, such as of its sample rate, is one about the result."""
-    return [replace(one, flags=(*one.flags, *flags)) for one in seen] if flags else seen
+        seen = observations(
+            lines, replace(conditions, doubts=record.flags), label, averaging=averaging
+        )
+        yield label, lines, seen
 
 
 def _join(shot: list[Observation], seen: list[Observation], row: SeriesRow) -> None:

@@ -105,6 +105,7 @@ class Circumstances:
             gauge_sd_m3=density_m3 and density_m3 * self._rounding(pairing),
             valve_s=valve.valve_ms / 1e3 if valve.valve_ms and valve.settled else None,
             excitation=header.excitation,
+            doubts=header.flags,
         )
         fields = {
             "gauge": self._gauge and self._gauge.name,

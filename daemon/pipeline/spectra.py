@@ -162,7 +162,7 @@ class Spectra:
             return
         transient = Transient(header, np.concatenate([chunk.samples for chunk in chunks]))
         about = {"source": header.source, "record": header.record, **named, **circumstance.fields}
-        about["flags"] = list(circumstance.flags)
+        about["flags"] = [*circumstance.flags, *header.flags]
         self._queue(series, partial(series.take, shot, transient, time_ns, about))
 
     async def drain(self) -> None:

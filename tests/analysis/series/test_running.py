@@ -167,3 +167,13 @@ def test_a_cross_section_that_no_ion_could_have_is_flagged_live():
     for density in DENSITIES:
         records = analysis.add([NC8.line(density)], Conditions(gauge_m3=density / 1000))
     assert records[-1][1]["flags"] == ["implausible"]
+
+
+def test_a_doubt_about_the_files_reaches_the_result_after_a_restart_too():
+    analysis = Analysis(config_of(ICR, NC8.toml()))
+    analysis.replay(
+        {"ion": "NC8+", "record": n, "density_m3": density, "flags": ["rate_rounded"]}
+        | {"decay_per_s": NC8.line(density).decay_per_s}
+        for n, density in enumerate(DENSITIES)
+    )
+    assert analysis.results()[0][1]["flags"] == ["rate_rounded"]
