@@ -53,7 +53,7 @@ def _reaching(times_ns: Sequence[int]) -> Trace:
 
 def _time_axis(style: Style, ticks: int) -> dict[str, Any]:
     formats = [
-        {"dtickrange": [None, 999], "value": "%H:%M:%S.%L"},
+        {"dtickrange": [None, 999], "value": ":%S.%L"},
         {"dtickrange": [1000, 59_999], "value": "%H:%M:%S"},
         {"dtickrange": [60_000, 3_599_999], "value": "%H:%M"},
         {"dtickrange": [3_600_000, 86_399_999], "value": "%H:%M\n%-d %b"},
@@ -65,6 +65,7 @@ def _time_axis(style: Style, ticks: int) -> dict[str, Any]:
         hoverformat="%-d %b %H:%M:%S",
         tickangle=0,
         nticks=ticks,
+        tickfont={"size": style.px(0.7)},  # a quarter of the narrowest plot must hold 12:34:56,
     )
 
 
