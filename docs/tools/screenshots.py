@@ -1,9 +1,11 @@
-"""Photograph the dashboard, and draw the tutorial's figure, after a sweep of the virtual FT-ICR."""
+"""Photograph the dashboard on two demos, and draw the tutorial's figure."""
 
 import re
-import shutil
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
+
+from PIL import Image
 
 from tests.support.browser import chromium, opened
 from tests.support.commands import CRAFTI, crafti
@@ -18,22 +20,40 @@ def succeed(*arguments):
     assert done.returncode == 0, done.stderr
 
 
-def main(folder):
-    config, figure = folder / "demo" / "demo.toml", folder / "series.png"
-    command = [*CRAFTI, "demo", "icr", "--data-dir", config.parent, "--no-browser", "--port", 0]
-    with Process(folder, "demo", command) as demo, chromium() as browser:
-        url = wait_until(lambda: re.search(r"http://\S+", demo.output()), "the page", 300)[0]
-        succeed("status", config, "--wait")
-        with opened(browser, url) as page:
-            page.wait_for_timeout(25_000)  # the operator's five pressures
-            page.screenshot(path=IMAGES / "dashboard.png")
+@contextmanager
+def demo(instrument):
+    """Its config, and its page's address."""
+    with tempfile.TemporaryDirectory() as made:
+        command = [*CRAFTI, "demo", instrument, "--data-dir", made, "--no-browser", "--port", 0]
+        with Process(made, "demo", command) as running:
+            succeed("status", Path(made, "demo.toml"), "--wait")
+            url = wait_until(lambda: re.search(r"http://\S+", running.output()), "the page")[0]
+            yield Path(made, "demo.toml"), url
+            running.process.terminate()
+            running.process.wait()
+
+
+def photograph(url, name, height, after_s, ion=None):
+    with chromium() as browser, opened(browser, url) as page:
+        page.set_viewport_size({"width": 1440, "height": height})
+        if ion:
+            page.get_by_role("link", name=ion).click()
+            page.evaluate("scrollTo(0, 0)")
+        page.wait_for_timeout(after_s * 1000)
+        page.screenshot(path=IMAGES / name)
+
+
+def main():
+    with demo("icr") as (config, url):
+        photograph(url, "dashboard.png", 826, after_s=25)  # the operator's five pressures
         succeed("measure", config, "--name", "first")
-        succeed("results", config, "--run", "first", "--figure", figure)
-        shutil.copy(figure, IMAGES)
-        demo.process.terminate()
-        demo.process.wait()
+        succeed("results", config, "--run", "first", "--figure", IMAGES / "series.png", "--force")
+    with Image.open(IMAGES / "series.png") as figure:
+        figure.reduce(4).save(IMAGES / "series.png")
+    with demo("mixture") as (config, url):
+        succeed("measure", config)
+        photograph(url, "spectrum.png", 1000, after_s=6, ion="m/z 436.2")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as made:
-        main(Path(made))
+    main()
