@@ -51,8 +51,8 @@ class Actions:
             raise CraftiError("a sweep is already running")
         closes = guard.state.closes
 
-        def require_unstopped() -> None:
-            if guard.state.closes != closes:
+        def require_unstopped(own_closes: int = 0) -> None:
+            if guard.state.closes != closes + own_closes:
                 raise CraftiError("the sweep was stopped before it began")
 
         async with self._while_idle():
@@ -66,7 +66,9 @@ class Actions:
             await asyncio.to_thread(self._live.require_possible, [step.edits for step in steps])
             if edits:
                 await self._live.change(edits)
-            require_unstopped()
+            if problem := await guard.close("a scan is starting"):
+                raise CraftiError(f"the valve is not confirmed closed: {problem}")
+            require_unstopped(own_closes=1)
             scan = runner.start_scan(plan, name, note, steps)
             return Answer(True, "The scan has started.", {"scan": scan})
 

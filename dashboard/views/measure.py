@@ -29,6 +29,7 @@ from .runs import downloads, outcome_chip
 from .scene import Scene
 
 _PHASES = {"lips_before": "LIPS calibration before", "lips_after": "LIPS calibration after"}
+_UNNAMED = Blank("No ion is named", "Spectrum has the fit of each ion that was found.")
 
 
 def layout(config: Config) -> list[Element]:
@@ -155,7 +156,9 @@ def _running(scene: Scene, sweep: Fields) -> Parts:
         "sweep-heading": {"children": heading},
         "sweep": {"children": html.Div(body, className="stack fades")},
         "sweep-results": {"children": readouts(scene, of_this_run=True), "hidden": False},
-        **drawn("sweep-fit", fit or waiting, fades=True),
+        **drawn(
+            "sweep-fit", fit or (waiting if instrument.status.get("ions") else _UNNAMED), fades=True
+        ),
         **drawn("sweep-pressure", pressure or waiting, fades=True),
     }
 
@@ -200,11 +203,12 @@ def _finished(scene: Scene, sweep: Fields) -> Parts:
         trend if isinstance(trend, Blank) else trends.over_time(style, trend, "pressure", run.id)
     )
     nothing = Blank("Nothing was measured", "The sweep ended before its first step.")
+    unnamed = not scene.instrument.status.get("ions")
     return {
         "sweep-heading": {"children": heading},
         "sweep": {"children": body},
         "sweep-results": {"children": cards, "hidden": not cards},
-        **drawn("sweep-fit", fit or nothing),
+        **drawn("sweep-fit", fit or (_UNNAMED if unnamed else nothing)),
         **drawn("sweep-pressure", pressure or nothing),
     }
 

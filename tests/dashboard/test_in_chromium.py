@@ -126,7 +126,9 @@ def test_a_sweep_from_its_start_to_its_downloads(browser, lab):
 
         assert lab.rig.valve.closed
         result = page.locator('#sweep-results [data-readout="result"] .figure').inner_text()
-        value, sd = map(float, re.findall(r"[\d.]+", result))
+        printed = re.findall(r"[\d.]+", result)
+        value, sd, total = map(float, printed)
+        assert total > 0.15 * value - 1  # the gauge's share alone, less the rounding
         assert sd <= 0.0205 * value
         assert value == pytest.approx(lab.rig.instrument.truth().ccs_a2, rel=0.08)
 
@@ -143,7 +145,7 @@ def test_a_sweep_from_its_start_to_its_downloads(browser, lab):
         assert results[-1] == pytest.approx(value, abs=0.06)
         assert rows[0]["name"] == f"'{MARKUP}"
         text = report.value.path().read_text("utf-8")
-        assert result.replace("\n", "") in text
+        assert f"{printed[0]} ± {printed[1]} Å²" in text
         assert "&lt;b&gt;bold" in text
 
         since, until = zoom_into(page, "history")

@@ -142,7 +142,9 @@ async def test_a_scan_waits_for_the_operator_and_a_closed_valve_ends_it(tmp_path
                 "leaves the cell"
                 in (await client.send("start_sweep", excitations=["10, 90 V"])).message
             )
+            rig.valve.move(0.2)
             await client.send("start_sweep", excitations=["10, 15 V"], name="Scan", sample="A")
+            assert rig.valve.closed
             assert (
                 await eventually(lambda: scan()["prompt"]) == "Set the excitation of NC8+ to 10 V."
             )
