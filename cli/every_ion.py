@@ -54,6 +54,7 @@ def ccs_of_every_ion(job: SeriesJob, config: Config) -> None:
     for problem in every_ion.problems:
         warn(problem)
     answered = {row["number"] for row in rows} | (every_ion.standards if by_standards else set())
+    answered |= every_ion.of_lips
     lost = [ion["ion"] for ion in every_ion.found() if ion["number"] not in answered]
     _warn_of(lost, "found, but no shot gave a decay rate")
     _warn_of(every_ion.unseen_suspects(), "named, but not found in the spectrum")

@@ -121,7 +121,8 @@ class EveryIon:
     def results(self) -> list[Fields]:
         """`ccs` records in rising m/z, each with the points of its `fit`."""
         self._admit()
-        analysis, ions = self._analysis, {entry.name: entry for entry in self.ions}
+        analysis = self._analysis
+        ions = {entry.name: entry for entry in self.ions if entry.number not in self.of_lips}
         views = {
             (view["method"] == "slope", *map(view.get, _SAME_SERIES)): view
             for view in (*analysis.views(brief=True), *analysis.ratio_views(brief=True))
@@ -175,9 +176,18 @@ class EveryIon:
         self._analysis.admit(self._experiment.with_ions([*self._probes, *tables]))
 
     @property
+    def of_lips(self) -> set[int]:
+        """The [lips] ion's number. It gives the density, and so has no cross section to gain."""
+        return {n for n, one in self._named.items() if one.table in self._probes}
+
+    @property
     def standards(self) -> set[int]:
         spectrum = self._experiment.spectrum
-        known = [(n, one) for n, one in self._named.items() if one.table.reference_ccs]
+        known = [
+            (n, one)
+            for n, one in self._named.items()
+            if one.table.reference_ccs and n not in self.of_lips
+        ]
         if spectrum and spectrum.standards:
             return {number for number, one in known if one.table.name in spectrum.standards}
         # Numbers go to the tallest first.

@@ -18,6 +18,8 @@ _COLUMNS = ("name", "ion", "formula", "mz", "charge", "ccs_a2", "ccs_sd_a2")
 _CARBON_13_U = 1.00335
 # A config's ion is placed by the bare cyclotron equation, or by one point.
 _NAMED_TOLERANCE = 500e-6
+# One with an excitation of its own would get a wrong speed if it passed for unnamed.
+_EXCITED_TOLERANCE = 3e-3
 # For each such mass, one more isotope may lie unseen before an ion's first line.
 _HIDES_AN_ISOTOPE_U = 2500
 _TALL = 0.7
@@ -35,11 +37,14 @@ class Suspect:
 
 def suspects_of(experiment: Experiment) -> list[Suspect]:
     """The config's own ions come first, and so keep their names."""
-    probe = experiment.lips and experiment.lips.ion
     suspects = [
-        Suspect(table, experiment.ions[table.name].mz, abs(table.charge), _NAMED_TOLERANCE)
+        Suspect(
+            table,
+            experiment.ions[table.name].mz,
+            abs(table.charge),
+            _EXCITED_TOLERANCE if table.excitation.model_fields_set else _NAMED_TOLERANCE,
+        )
         for table in experiment.ion
-        if table.name != probe
     ]
     spectrum = experiment.spectrum
     if spectrum and spectrum.suspects:

@@ -47,13 +47,14 @@ def lines(style: Style, view: Fields, chosen_mz: float | None) -> Figure | None:
 def cross_sections(style: Style, rows: Sequence[Fields], chosen_mz: float | None) -> Figure | None:
     traces = []
     for own_style, name, own in _by_charge(style, [row for row in rows if row.get("ccs_a2")]):
-        marker = own_style.marker(name)
+        points = _points(own_style, name, own)
+        marker = points["marker"]
         marker["symbol"] = [marker["symbol"] + "-open" * bool(row["flags"]) for row in own]
         # One hopeless ion's bar would set the scale for all.
         bars = [min(row.get("ccs_sd_a2") or 0, row["ccs_a2"]) for row in own]
         traces.append(
-            _points(own_style, name, own)
-            | {"y": [row["ccs_a2"] for row in own], "marker": marker}
+            points
+            | {"y": [row["ccs_a2"] for row in own]}
             | {"error_y": own_style.error_bars(name, bars)}
             | {"hovertemplate": hover("%{customdata}<br>%{y:.4g} Å²")}
         )

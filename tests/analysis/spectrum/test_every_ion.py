@@ -15,7 +15,9 @@ from crafti.firmware_interfaces.simulator import (
     Detector,
     Imperfections,
     VirtualIon,
+    argon_ion,
     virtual_elit,
+    virtual_icr,
     virtual_mixture,
 )
 from tests.support.needs import shared_data
@@ -159,3 +161,24 @@ def test_a_series_that_begins_at_its_highest_pressure_keeps_its_first_shots():
     instrument = virtual_mixture(4)
     rows = analysed(shots_of(instrument, np.repeat([16e-9, 11e-9, 6e-9, 1e-9], 4))).results()
     assert ({row["shots"] for row in rows}, score_virtual(instrument, rows)[0]) == ({16}, 1)
+
+
+def test_the_lips_ion_gives_the_density_and_is_no_analyte():
+    instrument = virtual_icr(detector=Detector(5e6, 1 << 17, noise=100))
+    instrument.ions = [*instrument.ions, argon_ion()]
+    cell = {"kind": "icr", "field": "4.7 T", "cell_diameter": "60 mm", "geometry_factor": 0.897}
+    argon = {"name": "Ar+", "mz": 39.9618, "excitation": {"amplitude": "20 V", "duration": "94 us"}}
+    every_ion = EveryIon(
+        Experiment(
+            analyzer=cell,
+            gas={"species": "Ar"},
+            excitation={"amplitude": "20 V", "duration": "450 us"},
+            ion=[argon],
+            lips={"ion": "Ar+"},
+        )
+    )
+    for _, transient in shots_of(instrument, 50 * PRESSURES_TORR):
+        every_ion.take(every_ion.measure(transient), Conditions())
+    (row,) = every_ion.results()
+    assert (row["density_source"], row["ccs_a2"]) == ("lips", pytest.approx(235, rel=0.02))
+    assert every_ion.found()[0]["ion"] == "Ar+"

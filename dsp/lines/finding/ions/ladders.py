@@ -77,6 +77,10 @@ class Ladders:
             if ladder.score < -promised - 1e-9:
                 heapq.heappush(queue, (-ladder.score, top, charge))
                 continue
+            # Another ion may hide rungs, so that this is only every second or third of a finer one.
+            finer = (times * charge for times in (2, 3) if times * charge <= HIGHEST_CHARGE)
+            rivals = (self._read(top, z) for z in finer if self._widths[top] < _STEP_DA / z)
+            ladder = max([ladder, *rivals], key=lambda one: one.score)
             for member in ladder.members:
                 self._taken[member] = True
             yield ladder

@@ -4,6 +4,7 @@ import pytest
 from crafti.dsp.lines import fit_transient, isotope_clusters
 from crafti.dsp.lines.finding.ions.patterns import averagine
 from crafti.dsp.physics import ion_from_formula
+from crafti.firmware_interfaces.simulator import virtual_mixture
 from tests.support.mixtures import HZ_AT_MZ_1, cluster_of, mz_of, peptides
 from tests.support.ringing import RATE, ringing
 
@@ -52,3 +53,11 @@ def test_the_pattern_is_that_of_a_real_protein():
     ubiquitin = ion_from_formula("ubiquitin", "C378H629N105O118S")
     exact = [share for _, share in ubiquitin.isotopes]
     assert np.array(averagine(ubiquitin.mz)[: len(exact)]) == pytest.approx(exact, abs=0.06)
+
+
+def test_rungs_that_another_ion_hides_do_not_lower_the_charge():
+    instrument = virtual_mixture(24)
+    # At m/z 799, every third line of the 6+ lies on every second of the taller 4+.
+    instrument.ions = [instrument.ions[9], instrument.ions[23]]
+    clusters = isotope_clusters(fit_transient(instrument.shot().samples, 1e6), mz_of)
+    assert [one.charge for one in clusters if one.charge] == [6, 4]
