@@ -71,4 +71,6 @@ if __name__ == "__main__":
     # A service manager signals the whole group, and the daemon still has a last status to send.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     logging.disable()
-    asyncio.run(_main())
+    # Windows' own loop ties the listener to one process for good: the next broker would be deaf.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(_main())

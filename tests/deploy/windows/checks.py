@@ -112,6 +112,7 @@ def test_the_daemon_fits_a_file_and_at_ctrl_c_closes_the_valve(lab, daemon):
 def test_over_pressure_closes_the_valve_and_a_killed_broker_comes_back(lab, daemon):
     lab.valve.move(1)
     wait_until(lambda: lab.valve.closed, "the valve to close")
+    status_shows(lab, "tripped: the pressure reached")  # so the first broker has served
     (broker,) = daemon.pythons("broker_process")
     broker.kill()
     status_shows(lab, "tripped: the pressure reached")
