@@ -56,11 +56,11 @@ def large_result(result: Fields, look: str = "") -> Element:
     number, _, statistical = text.partition(" ± ")
     errors = {"statistical": statistical, "total": two_digits(math.hypot(sd, systematic))}
     beside = [
-        html.Span([html.B(f"± {error} Å²"), " ", hint(kind)], title=_ERRORS[kind])
+        html.Span([html.B(f"± {error} Å²"), " ", hint(kind), " "], title=_ERRORS[kind])
         for kind, error in errors.items()
     ]
     size = {"--fit": f"{min(_LARGEST_TYPE, 50 // (_DIGIT_WIDTH * len(number)))}cqw"}
-    parts: list[Element] = [number, html.Span(beside, className="errors")]
+    parts: list[Element] = [number, " ", html.Span(beside, className="errors")]
     return html.P(parts, className=f"figure paired {look}", style=size)
 
 
