@@ -1,5 +1,6 @@
 """Find the ions of each shot, and keep a series for each. The daemon and `ccs --all` share it."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -218,6 +219,7 @@ class EveryIon:
         # Here a close neighbour is no mere note: its share of the signal is only modelled.
         flags = [flag for flag in row["flags"] if flag != "crowded"]
         flags += ["overlapped"] * ("crowded" in [*row["flags"], *row["notes"]])
+        row = _without_replicates(row) if "overlapped" in flags else row
         return row | {
             "ion": self._name(entry),
             "number": entry.number,
@@ -234,6 +236,15 @@ class EveryIon:
             "flags": flags,
             "notes": [note for note in row["notes"] if note != "crowded"],
         }
+
+
+def _without_replicates(row: Fields) -> Fields:
+    """What a neighbour leaves is the same in each shot of a pressure, and does not average out."""
+    value, times = row["ccs_a2"], math.sqrt(row["shots"] / max(row["pressures"], 1))
+    if value is None or row["ccs_sd_a2"] is None:
+        return row
+    ends = {key: value + times * (row[key] - value) for key in ("ccs_low_a2", "ccs_high_a2")}
+    return row | ends | {"ccs_sd_a2": times * row["ccs_sd_a2"]}
 
 
 _UNNAMED = IonTable(name="?", mz=1.0, charge=1)
