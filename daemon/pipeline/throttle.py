@@ -1,8 +1,11 @@
 """Work whose cost must not grow with the rate of transients."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable
+
+log = logging.getLogger(__name__)
 
 # However slow the action, it gets no more than this share of the event loop.
 _MOST_SHARE = 0.1
@@ -17,7 +20,7 @@ class Throttle:
     def __init__(self, action: Callable[[], None], interval_s: float, delay_s: float) -> None:
         self._action, self._interval_s, self._delay_s = action, interval_s, delay_s
         self._wanted = asyncio.Event()
-        self._due_s = 0.0
+        self._due_s, self._failed_before = 0.0, False
 
     def request(self) -> None:
         self._wanted.set()
@@ -27,7 +30,14 @@ class Throttle:
         if self._wanted.is_set():
             self._wanted.clear()
             started_s, used_s = time.monotonic(), time.thread_time()
-            self._action()
+            try:
+                self._action()
+            except Exception:  # the shots are journaled, and a restart would only meet them again
+                if not self._failed_before:
+                    log.exception("a result could not be worked out; the shots are kept")
+                self._failed_before = True
+            else:
+                self._failed_before = False
             cost_s = time.thread_time() - used_s
             self._due_s = started_s + max(self._interval_s, cost_s / _MOST_SHARE)
 

@@ -61,6 +61,8 @@ class Tally:
         self._parts: list[Fields] = []
         # The spectrum's ions, by the names that their shots have: their own, and their precision.
         self._of_spectrum: dict[str, tuple[str, float]] = {}
+        # More shots do not narrow their errors.
+        self._overlapped: set[str] = set()
         self._spectrum_shots = self._spectrum_shots_in_results = 0
         self.patience = 0.0
 
@@ -102,7 +104,9 @@ class Tally:
         self._parts = [*self._parts, part] if int(part["part"]) else [part]
         if len(self._parts) == part["parts"]:
             self._of_spectrum, self._spectrum_shots_in_results = {}, part["shot"]
-            for row in sorted(recorded_ions(self._parts), key=_relative_sd, reverse=True):
+            rows = sorted(recorded_ions(self._parts), key=_relative_sd, reverse=True)
+            self._overlapped = {f"#{row['number']}" for row in rows if "overlapped" in row["flags"]}
+            for row in rows:
                 self._of_spectrum[f"#{row['number']}"] = row["ion"], _relative_sd(row)
 
     @property
@@ -159,7 +163,8 @@ class Tally:
         best: dict[str, float] = {}
         for (ion, _), row in self._results.items():
             best[ion] = min(best.get(ion, math.inf), _relative_sd(row))
-        if of_spectrum := {name: own for name, (_, own) in self._of_spectrum.items()}:
+        every = {name: own for name, (_, own) in self._of_spectrum.items()}
+        if of_spectrum := {name: every[name] for name in every.keys() - self._overlapped} or every:
             # The better half counts, however hopeless it is.
             most = max(self.patience, statistics.median_low(of_spectrum.values()))
             best |= {name: own for name, own in of_spectrum.items() if own <= most}
