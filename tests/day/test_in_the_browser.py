@@ -100,7 +100,8 @@ def fits_a_phone(page):
         "pressure-trend",
         "[...plot.querySelectorAll('.xtick text')].map(it => it.getBoundingClientRect().toJSON())",
     )
-    assert all(left["right"] < right["left"] for left, right in pairwise(edges))
+    shown = [label for label in edges if label["width"]]  # one at the plot's edge is hidden
+    assert all(left["right"] < right["left"] for left, right in pairwise(shown)), shown
     page.set_viewport_size(DESKTOP)
 
 
