@@ -104,7 +104,7 @@ def test_values_update_while_the_zoom_stays(browser, lab):
         expect(page.get_by_role("button", name="Pa", exact=True)).to_be_focused()
         page.get_by_role("button", name="light and dark").click()
         wait_until(lambda: plotted(page, "fit", "plot.layout.paper_bgcolor") == "#171e28")
-        page.keyboard.press("4")
+        page.keyboard.press("5")
         expect(page.locator("#devices")).to_contain_text("Working")
         page.get_by_role("button", name="Close valve").click()
         expect(page.locator("#answer")).to_contain_text("The valve is closed.")
