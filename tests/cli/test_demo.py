@@ -41,7 +41,7 @@ def test_ctrl_c_leaves_no_process_and_a_result_near_the_truth(tmp_path):
         children = psutil.Process(running.process.pid).children(recursive=True)
         running.process.send_signal(signal.SIGINT)
         assert running.process.wait(60) == 0
-    assert len(children) == 2
+    assert len(children) == 3  # the guard, the broker and the dashboard
     assert all(map(has_ended, children))
     assert "Traceback" not in running.output()
     assert journal.latest("ccs")[-1].fields["ccs_a2"] == pytest.approx(265, rel=0.02)
@@ -51,7 +51,7 @@ def test_ctrl_c_leaves_no_process_and_a_result_near_the_truth(tmp_path):
 def test_even_kill_9_leaves_no_process(tmp_path):
     with demo(tmp_path, free_port()) as running:
         parent = psutil.Process(running.process.pid)
-        wait_until(lambda: len(parent.children()) == 2, "the broker and the dashboard", 200)
+        wait_until(lambda: len(parent.children()) == 3, "the guard, broker and dashboard", 200)
         children = parent.children()
     wait_until(lambda: all(map(has_ended, children)), "the children to end")
 

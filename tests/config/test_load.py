@@ -177,10 +177,10 @@ def test_transients_are_paired_with_the_cells_gauge_wherever_it_is_listed():
     assert parsed('cell_gauge = "foreline"\n' + foreline_first).paired_gauge.name == "foreline"
 
 
-def test_a_name_in_a_code_page_that_cannot_be_told_is_refused(tmp_path):
+def test_a_name_in_a_legacy_code_page_is_read_rightly_with_a_warning(tmp_path, caplog):
     (tmp_path / "lab.toml").write_bytes(changed("apex47", "Ловушка").encode("cp1251"))
-    with pytest.raises(InputError, match=r"line 1: name: .* save the file as UTF-8"):
-        load_config(tmp_path / "lab.toml")
+    assert load_config(tmp_path / "lab.toml").name == "Ловушка"
+    assert "save it as UTF-8" in caplog.text
 
 
 def test_a_missing_or_huge_file_is_refused_by_name(tmp_path):

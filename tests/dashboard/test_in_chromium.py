@@ -61,6 +61,7 @@ def looks_stale(page):
 
 
 def drag_across(page, name):
+    page.locator(f"#{name}").scroll_into_view_if_needed()
     box = page.locator(f"#{name} .nsewdrag").first.bounding_box()
     middle = box["y"] + box["height"] / 2
     page.mouse.move(box["x"] + 0.3 * box["width"], middle)

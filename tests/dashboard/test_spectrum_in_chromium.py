@@ -56,7 +56,7 @@ def test_the_map_the_table_and_a_click_on_a_peak(tmp_path):
         ]
         for arrow in "▲▼":
             page.get_by_role("link", name="CCS (Å²)").click()
-            expect(page.locator("#ion-table thead")).to_contain_text(arrow)
+            expect(page.locator("#ion-table thead")).to_contain_text(f"CCS (Å²) {arrow}")
         largest = max(rows, key=lambda row: row["ccs_a2"])
         expect(listed.first).to_contain_text(largest["ion"])
         listed.first.get_by_role("link").click()

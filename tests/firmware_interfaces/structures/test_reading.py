@@ -121,8 +121,9 @@ def test_other_programs_are_read_by_cclib(read):
         ' Northwest Computational Chemistry Package (NWChem) 7.0.2\n Geometry "geometry" -> ""\n'
         f" ----\n\n Output coordinates in angstroms\n\n No. Tag Charge X Y Z\n ----\n"
         f"{rows(' {i} {e} {n}.0 {x} {y} {z}')}\n"
-        ' Summary of "ao basis" -> "ao basis" (spherical)\n ----\n Tag\n ----\n H sto-3g 1 1 1s\n'
-        "\n Total times  cpu: 1.0s wall: 1.0s\n"
+        ' Summary of "ao basis" -> "ao basis" (spherical)\n ----\n Tag\n ----\n'
+        + "".join(f" {element} sto-3g 1 1 1s\n" for element in "HCNO")
+        + "\n Total times  cpu: 1.0s wall: 1.0s\n"
     )
     assert read("a.out", text).structures[0].positions_a == pytest.approx(GLYCINE.positions_a)
     with pytest.raises(InputError, match=r"cclib cannot read it .*export the geometry as xyz"):
