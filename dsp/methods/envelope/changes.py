@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ...arrays import Indices, Reals
+from ..levels import USUAL_SCATTER
 from .fit import Shots
 
 # For each of the five tests.
@@ -24,10 +25,15 @@ def changes_with(
     A change shows as a bend against the envelope, or as a rate that differs between the shots of
     one level from the `expected` one. `pull` is how far each rate moves the slope, in its errors.
     """
-    known = np.isfinite(shots.bend + shots.variance + expected) & (shots.bend_variance > 0)
+    known = np.isfinite(shots.bend + expected) & (shots.bend_variance > 0) & (shots.variance > 0)
     if known.sum() < _FEWEST_SHOTS:
         return []
     shots, levels, pull = Shots(*(column[known] for column in shots)), levels[known], pull[known]
+    # Where the noise is low, the ions' finite number scatters each rate by a share of itself.
+    times = 1 + USUAL_SCATTER * expected[known] ** 2 / shots.variance
+    shots = shots._replace(
+        variance=times * shots.variance, bend_variance=times * shots.bend_variance
+    )
     together = np.zeros(len(levels), np.int64)
     found = []
     for name, values in suspects.items():
