@@ -35,12 +35,12 @@ def demo(instrument):
 
 def photograph(url, name, height, after_s, ion=None):
     with chromium() as browser, opened(browser, url) as page:
-        page.set_viewport_size({"width": 1440, "height": height})
+        page.set_viewport_size({"width": 1440, "height": max(height, 900)})
         if ion:
             page.get_by_role("link", name=ion).click()
             page.evaluate("scrollTo(0, 0)")
         page.wait_for_timeout(after_s * 1000)
-        page.screenshot(path=IMAGES / name)
+        page.screenshot(path=IMAGES / name, clip={"x": 0, "y": 0, "width": 1440, "height": height})
 
 
 def main():
