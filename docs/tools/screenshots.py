@@ -45,7 +45,7 @@ def photograph(url, name, height, after_s, ion=None):
 
 def main():
     with demo("icr") as (config, url):
-        photograph(url, "dashboard.png", 826, after_s=25)  # the operator's five pressures
+        photograph(url, "dashboard.png", 872, after_s=25)  # the operator's five pressures
         succeed("measure", config, "--name", "first")
         succeed("results", config, "--run", "first", "--figure", IMAGES / "series.png", "--force")
     with Image.open(IMAGES / "series.png") as figure:
