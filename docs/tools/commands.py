@@ -60,7 +60,8 @@ def _section(name, command):
 def _row(parameter, context):
     meaning, default = getattr(parameter, "help", None) or "", parameter.default
     if parameter.param_type_name == "argument":
-        return f"| `{parameter.metavar or parameter.name.upper()}` | {meaning} |"
+        choices = (parameter.metavar or parameter.name.upper()).strip("[]").split("|")
+        return f"| `{'`, `'.join(choices)}` | {meaning} |"
     spelling = ", ".join(f"`{one}`" for one in (*parameter.opts, *parameter.secondary_opts))
     if choices := re.search(r"[\w-]+(\|[\w-]+)+", parameter.get_help_record(context)[0]):
         meaning += f" One of `{choices[0].replace('|', '`, `')}`."
