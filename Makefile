@@ -18,7 +18,7 @@ docs-serve: docs
 test: .venv/dev-ready
 	@sh tests/install-system-packages.sh
 	$(BIN)/python -m tests.support.compile_kernels
-	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # These two build another system under build/, and take too long for CI.
 test-systemd: .venv/dev-ready

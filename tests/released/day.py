@@ -86,6 +86,7 @@ async def messages_of_a_day(folder):
 
 async def _measure(rig, daemon, cell):
     await eventually(lambda: daemon.safety.status()["interlock"]["refusal"] is None)
+    await daemon.safety.listening.wait()
     async with connected(read_access(rig.data_dir)) as client:
         pressures = [torr * TORR for torr in (1.5e-7, 3e-7, 6e-7)]
         answer = await client.send("start_sweep", name="a sweep", pressures_pa=pressures)
