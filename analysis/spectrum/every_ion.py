@@ -122,8 +122,8 @@ class EveryIon:
     def results(self) -> list[Fields]:
         """`ccs` records in rising m/z, each with the points of its `fit`."""
         self._admit()
-        analysis = self._analysis
-        ions = {entry.name: entry for entry in self.ions if entry.number not in self.of_lips}
+        analysis, of_lips = self._analysis, self.of_lips
+        ions = {entry.name: entry for entry in self.ions if entry.number not in of_lips}
         views = {
             (view["method"] == "slope", *map(view.get, _SAME_SERIES)): view
             for view in (*analysis.views(brief=True), *analysis.ratio_views(brief=True))
@@ -183,11 +183,11 @@ class EveryIon:
 
     @property
     def standards(self) -> set[int]:
-        spectrum = self._experiment.spectrum
+        spectrum, of_lips = self._experiment.spectrum, self.of_lips
         known = [
             (n, one)
             for n, one in self._named.items()
-            if one.table.reference_ccs and n not in self.of_lips
+            if one.table.reference_ccs and n not in of_lips
         ]
         if spectrum and spectrum.standards:
             return {number for number, one in known if one.table.name in spectrum.standards}

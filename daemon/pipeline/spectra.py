@@ -27,12 +27,12 @@ from ..journal import JournalReader
 from ..journal.shots import standing_rows
 from ..recording.recorder import Recorder
 from ..records.messages import Entry, Fields
-from .circumstances import SETTLING, Circumstance
+from .circumstances import EXCITATION_CHANGING, SETTLING, Circumstance
 from .fitter import Shot
 
 log = logging.getLogger(__name__)
 
-_UNSETTLED = {SETTLING, "excitation_changing"}
+_UNSETTLED = {SETTLING, EXCITATION_CHANGING}
 _QUEUE_LIMIT = 2
 _FILE_WAITS_S = 60.0
 _LAST_RESULTS_S = 5.0

@@ -11,9 +11,10 @@ import numpy as np
 
 from ...arrays import Indices, Reals
 from ..finding.ions import isotope_clusters
+from ..finding.spectrum.rows import nearest
 from ..results import LineFlag
 from .bands import Transform, passed
-from .peaks import Peaks, nearest
+from .peaks import Peaks
 from .placing import Shift
 from .sightings import Sighting
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Indices, Reals
+from ...arrays import Reals
 from ..results import Line
 
 
@@ -34,8 +34,3 @@ class Peaks:
 
     def width_at(self, line: Line) -> float:
         return float(self.width_hz[np.searchsorted(self.hz, line.frequency_hz or 0)])
-
-
-def nearest(rising: Reals, values: Reals) -> Indices:
-    """For each value, the place of the nearest in `rising`, which must not be empty."""
-    return np.searchsorted((rising[1:] + rising[:-1]) / 2, values)

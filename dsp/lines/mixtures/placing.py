@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Indices, Reals
+from ..finding.spectrum.rows import nearest
 from .bands import Transform
-from .peaks import nearest
 
 # From one shot to the next.
 _MOST_SHIFT = 1e-3
