@@ -53,6 +53,7 @@ class Circumstances:
     ) -> None:
         self._gauge = config.paired_gauge
         self._gas, self._gas_since_ns = config.gas, 0
+        self._excitations, self._excited_since_ns = _excitations(config), 0
         self._journal, self._valve_at = journal, valve_at
         self._history = self._gauge and PressureHistory(self._gauge.pace_s, self._recall)
         self._recent_pa: deque[float | None] = deque(maxlen=config.averaging.max_shots)
@@ -62,7 +63,10 @@ class Circumstances:
         self.files_clock = FilesClock(config.digitizer.max_delay if config.digitizer else math.inf)
 
     def reconfigure(self, config: Config) -> None:
-        """A late shot from the time of another gas gets no pressure."""
+        """A late shot from the time of another gas or excitation enters no fit."""
+        before, self._excitations = self._excitations, _excitations(config)
+        if any(before.get(ion, own) != own for ion, own in self._excitations.items()):
+            self._excited_since_ns = time.time_ns()
         if self._gauge and config.gas.build() != self._gas.build():
             self._history = PressureHistory(self._gauge.pace_s, self._recall)
             self._gas_since_ns = time.time_ns()
@@ -94,7 +98,8 @@ class Circumstances:
             elif not same and (pairing.pressure_pa or valve.valve_ms):
                 doubts = (ARRIVED_LATE,)
                 self.files_clock.suspect(header)
-        if not (valve.excitation_known or header.excitation.complete):
+        is_late = header.time_ns is not None and header.time_ns < self._excited_since_ns
+        if (is_late or not valve.excitation_known) and not header.excitation.complete:
             doubts += (EXCITATION_CHANGING,)
         pairing = self._over_the_average(pairing, shots)
         density_m3 = pairing.pressure_pa and number_density(
@@ -173,3 +178,8 @@ class Circumstances:
 
 def _are_alike(first: Pairing, second: Pairing) -> bool:
     return math.isclose(first.pressure_pa or 0, second.pressure_pa or 0, rel_tol=_SAME_PRESSURE)
+
+
+def _excitations(config: Config) -> dict[str | None, object]:
+    """Under None, that of the ions with no name."""
+    return {None: config.excitation, **{name: config.excitation_of(name) for name in config.ions}}

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from crafti.config import load_config
+from crafti.config.experiment import ExcitationTable
 from crafti.daemon import sweep
 from crafti.daemon.journal import JournalReader
 from crafti.daemon.pipeline.circumstances import Circumstances
@@ -97,3 +98,16 @@ async def test_with_a_wrong_clock_a_file_keeps_its_pressure_only_if_both_times_g
         one = await circumstances.of(header(written_ms - 10_000, written_ns=written_ns))
         found.append((one.fields["pressure_pa"], one.flags))
     assert found[1:] == [(1, ()), (1, ("clock_offset",)), (None, ("no_pressure", "clock_offset"))]
+
+
+async def test_a_shot_from_before_a_change_of_excitation_is_kept_out(tmp_path, timeline):
+    config = load_config(EXAMPLE).model_copy(update={"gauge": ()})
+    circumstances = Circumstances(config, JournalReader(tmp_path), timeline.at)
+    circumstances.reconfigure(config)
+    assert (await circumstances.of(header(0))).flags == ()
+    circumstances.reconfigure(
+        config.model_copy(update={"excitation": ExcitationTable(radius="7 mm")})
+    )
+    assert (await circumstances.of(header(0))).flags == ("excitation_changing",)
+    fresh = TransientHeader("stream", 1e6, 100, time_ns=time.time_ns())
+    assert (await circumstances.of(fresh)).flags == ()
