@@ -28,7 +28,7 @@ async def test_a_full_disk_alarms_and_keeps_the_live_view_and_the_interlock(tmp_
                 assert "seq" not in result
 
                 rig.valve.move(1.0)
-                await heard.first("status", lambda status: status["interlock"]["tripped"])
+                await heard.first("status", lambda it: it.get("interlock", {}).get("tripped"))
                 await eventually(lambda: rig.valve.closed)
 
                 allow_bytes(resource.RLIM_INFINITY)
