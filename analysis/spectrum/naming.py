@@ -1,5 +1,7 @@
 """Names for the ions that were found: from the config, and from a list of suspects."""
 
+import logging
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,11 +10,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from ...config.experiment import Experiment, IonTable
+from ...config.notation import parse_charge
 from ...dsp import InputError
 from ...dsp.lines.mixtures.catalogue import Entry
 from ...dsp.physics.constants import ANGSTROM2
-from ...firmware_interfaces.files import read_table
+from ...firmware_interfaces.files import TableOptions, read_table
 from ..tables.series import positive_numbers
+
+log = logging.getLogger(__name__)
 
 _COLUMNS = ("name", "ion", "formula", "mz", "charge", "ccs_a2", "ccs_sd_a2")
 _CARBON_13_U = 1.00335
@@ -58,8 +63,12 @@ def suspects_of(experiment: Experiment) -> list[Suspect]:
 
 
 def _read(path: Path, tolerance: float) -> Iterator[Suspect]:
-    table = read_table(path, _COLUMNS)
-    names, formulas = table.texts(table.one_of("name", "ion")), table.texts("formula")
+    options = TableOptions(say=lambda remark: log.warning("%s", _without_options(remark)))
+    try:
+        table = read_table(path, _COLUMNS, options)
+        names, formulas = table.texts(table.one_of("name", "ion")), table.texts("formula")
+    except InputError as error:
+        raise InputError(_without_options(str(error))) from None
     mzs, known, errors = (positive_numbers(table, key) for key in ("mz", "ccs_a2", "ccs_sd_a2"))
     for row, (name, cell) in enumerate(zip(names, table.texts("charge"), strict=True)):
         try:
@@ -81,13 +90,18 @@ def _read(path: Path, tolerance: float) -> Iterator[Suspect]:
 
 
 def _charge(cell: str) -> int | None:
-    """As people write it: 2, 2+, +2 or 2-."""
-    digits = cell.strip().replace("−", "-").replace(",", ".").strip("+-").removesuffix(".0")
     if not cell.strip():
         return None
-    if digits and not (digits.isdecimal() and int(digits)):
+    charge = parse_charge(re.sub(r"[.,]0$", "", cell.strip()))  # a spreadsheet's 2.0
+    if not (isinstance(charge, int) and charge):
         raise InputError(f"{cell!r} is not a charge: write one such as 2 or 2+")
-    return int(digits or 1) * (-1 if set(cell) & {"-", "−"} else 1)
+    return charge
+
+
+def _without_options(message: str) -> str:
+    """The table reader advises options, which a list that the config names cannot be given."""
+    has_options = re.search(r"--(map|sheet|encoding)", message)
+    return message + ". A list of suspects takes no options, so edit it" * bool(has_options)
 
 
 def matches(

@@ -81,3 +81,11 @@ def test_what_is_missing_is_named(crafti):
     assert "give [excitation]" in crafti.refusal(ALL)
     Path("t.csv").write_text("pressure_torr,fwhm_hz\n1e-8,3\n2e-8,5\n")
     assert "`file` column" in crafti.refusal(ALL)
+
+
+def test_a_list_of_suspects_is_to_be_edited_and_not_given_options(crafti):
+    crafti.configure(CONFIG, '[spectrum]\nsuspects = "s.csv"')
+    Path("s.csv").write_text("what,mz\nS,500\n")
+    assert "takes no options" in crafti.refusal(ALL)
+    Path("s.csv").write_text("name,mz,charge\nS,500,2.0\nT,600,2.5\n")
+    assert "'2.5' is not a charge" in crafti.refusal(ALL)
