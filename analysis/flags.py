@@ -31,7 +31,8 @@ no_time | No time | The record has no time of its own, so no pressure could be p
 no_pressure | No pressure | No trustworthy gauge reading covers the time of this transient.
 pressure_changing | Pressure changing | The pressure changed too fast to be paired with this transient.
 settling | Pressure settling | The pressure had not settled, so the shot was kept out of the fit.
-excitation_changing | Excitation changing | The excitation was about to change, or had changed before the shot arrived, so the shot was kept out of every fit.
+excitation_changing | Excitation changing | An energy scan was waiting for its next excitation, so the shot was kept out of every fit.
+before_change | From before a change | The shot was taken before the sample, the gas or the excitation changed, so it was kept out of every fit.
 unjournaled | Not saved | The journal could not be written, so this result is not stored.
 sweep_cut_short | Sweep cut short | The sweep reached its time limit before the wanted precision.
 off | Gauge off | The gauge is switched off.

@@ -12,6 +12,10 @@ from ..flags import OF_FILES
 
 Fields = dict[str, Any]
 
+BEFORE_CHANGE, EXCITATION_CHANGING = "before_change", "excitation_changing"
+# Such a shot may be of another sample, gas or speed than the rest of its run.
+KEPT_OUT = frozenset({BEFORE_CHANGE, EXCITATION_CHANGING})
+
 _LINE_FLAGS = frozenset(LineFlag)
 _FAINT = frozenset({LineFlag.WEAK, LineFlag.NO_SIGNAL})
 
@@ -132,7 +136,7 @@ def recorded_shots(records: Iterable[Mapping[str, Any]]) -> Iterator[list[Observ
             shot, seen = [], set()
         transient = own
         seen.add(fields.get("ion"))
-        if "excitation_changing" not in fields.get("flags", ()):  # its speed is unknown
+        if KEPT_OUT.isdisjoint(fields.get("flags", ())):
             shot += observations([_line_of(fields)], Conditions.from_fields(fields))
     yield shot
 

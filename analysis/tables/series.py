@@ -14,7 +14,7 @@ from ...dsp.lines.results import Line, LineFlag
 from ...firmware_interfaces.files import TableOptions, TextTable, read_table
 from ..flags import OF_FILES
 from ..series import Conditions
-from ..series.shots import is_positive, scaled
+from ..series.shots import KEPT_OUT, is_positive, scaled
 from .cells import flags_of, is_own
 from .cells import positive_numbers as positive_numbers
 from .conditions import (
@@ -138,6 +138,8 @@ def _standing(table: TextTable) -> tuple[TextTable, str | None]:
     measure = next((name for name in given if any(given[name][row] for row in lines)), None)
     reasons = {row: "are not linewidths" for row, kind in enumerate(kinds) if kind != "linewidth"}
     reasons |= {row: "were withdrawn" for row in lines if "withdrawn" in flags[row]}
+    changing = "were taken while the set-up changed"
+    reasons |= {row: changing for row in lines if not KEPT_OUT.isdisjoint(flags[row])}
     bare = [row for row in lines if all(values[row] is None for values in given.values())]
     if measure and bare:
         table.say(

@@ -12,6 +12,7 @@ from typing import Any
 
 from ...analysis.linewidths.steady import Steady
 from ...analysis.series import Conditions
+from ...analysis.series.shots import BEFORE_CHANGE, EXCITATION_CHANGING
 from ...config import Config
 from ...dsp import CraftiError
 from ...dsp.physics import number_density
@@ -29,7 +30,6 @@ log = logging.getLogger(__name__)
 SETTLING = "settling"
 CLOCK_OFFSET = "clock_offset"
 ARRIVED_LATE = "arrived_late"
-EXCITATION_CHANGING = "excitation_changing"
 
 # A steady reading flickers by less: one step in the last of three digits is 1%.
 _SAME_PRESSURE = 0.02
@@ -52,8 +52,8 @@ class Circumstances:
         valve_at: Callable[[int | None], sweep.Conditions],
     ) -> None:
         self._gauge = config.paired_gauge
-        self._gas, self._gas_since_ns = config.gas, 0
-        self._excitations, self._excited_since_ns = _excitations(config), 0
+        self._config = config
+        self._gas_since_ns = self._sample_since_ns = self._excited_since_ns = 0
         self._journal, self._valve_at = journal, valve_at
         self._history = self._gauge and PressureHistory(self._gauge.pace_s, self._recall)
         self._recent_pa: deque[float | None] = deque(maxlen=config.averaging.max_shots)
@@ -63,14 +63,16 @@ class Circumstances:
         self.files_clock = FilesClock(config.digitizer.max_delay if config.digitizer else math.inf)
 
     def reconfigure(self, config: Config) -> None:
-        """A late shot from the time of another gas or excitation enters no fit."""
-        before, self._excitations = self._excitations, _excitations(config)
-        if any(before.get(ion, own) != own for ion, own in self._excitations.items()):
-            self._excited_since_ns = time.time_ns()
-        if self._gauge and config.gas.build() != self._gas.build():
-            self._history = PressureHistory(self._gauge.pace_s, self._recall)
-            self._gas_since_ns = time.time_ns()
-        self._gas = config.gas
+        """A late shot from the time of another sample, gas or excitation enters no fit."""
+        old, self._config, now_ns = self._config, config, time.time_ns()
+        before = _excitations(old)
+        if any(before.get(ion, own) != own for ion, own in _excitations(config).items()):
+            self._excited_since_ns = now_ns
+        if config.sample != old.sample:
+            self._sample_since_ns = now_ns
+        if config.gas.build() != old.gas.build():
+            self._history = self._gauge and PressureHistory(self._gauge.pace_s, self._recall)
+            self._gas_since_ns = now_ns
         self._recent_pa = deque(self._recent_pa, maxlen=config.averaging.max_shots)
 
     def add(self, reading: PressureReading) -> None:
@@ -98,12 +100,13 @@ class Circumstances:
             elif not same and (pairing.pressure_pa or valve.valve_ms):
                 doubts = (ARRIVED_LATE,)
                 self.files_clock.suspect(header)
-        is_late = header.time_ns is not None and header.time_ns < self._excited_since_ns
-        if (is_late or not valve.excitation_known) and not header.excitation.complete:
+        if self._is_from_before_a_change(header):
+            doubts += (BEFORE_CHANGE,)
+        elif not (valve.excitation_known or header.excitation.complete):
             doubts += (EXCITATION_CHANGING,)
         pairing = self._over_the_average(pairing, shots)
         density_m3 = pairing.pressure_pa and number_density(
-            pairing.pressure_pa, self._gas.temperature
+            pairing.pressure_pa, self._config.gas.temperature
         )
         conditions = Conditions(
             gauge_m3=density_m3,
@@ -118,6 +121,11 @@ class Circumstances:
             **conditions.fields(),
         }
         return Circumstance(conditions, fields, pairing.flags + doubts)
+
+    def _is_from_before_a_change(self, header: TransientHeader) -> bool:
+        excited_ns = 0 if header.excitation.complete else self._excited_since_ns
+        changed_ns = max(self._sample_since_ns, self._gas_since_ns, excited_ns)
+        return bool(changed_ns) and header.time_ns is not None and header.time_ns < changed_ns
 
     async def _at(self, time_ns: int | None) -> tuple[sweep.Conditions, Pairing]:
         valve = self._valve_at(time_ns)

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from ...analysis.linewidths.measurer import Measurement
 from ...analysis.series import Calibrations
+from ...analysis.series.shots import KEPT_OUT
 from ...config import Config
 from ...firmware_interfaces.devices import Digitizer, Gauge
 from ...firmware_interfaces.transients import Rejected, TransientHeader
@@ -19,7 +20,7 @@ from ..records.messages import format_time
 from ..sweep import Conditions
 from .acknowledgements import Acknowledgements
 from .archive import Archive
-from .circumstances import CLOCK_OFFSET, EXCITATION_CHANGING, SETTLING, Circumstance, Circumstances
+from .circumstances import CLOCK_OFFSET, SETTLING, Circumstance, Circumstances
 from .counts import Counts, Latency
 from .estimates import Estimates
 from .fitter import MOST_SHOTS, Fitter, Shot
@@ -41,6 +42,7 @@ RECONFIGURED = "reconfigured"
 _TRACE_EVERY_S = 0.5
 _MOST_TRACES, _MOST_LINES = 8, 64
 _OF_THE_ROW = ("mz", "nearby_hz", "nearby_mz")
+_OF_THE_GAS = ("density_m3", "density_sd_m3", "valve_ms")
 _LOADED_WITHIN_S = 3.0
 _DRAIN_S = 2.0
 _RECORDS_AHEAD = 500
@@ -259,10 +261,10 @@ class Pipeline:
         if header.sender:
             self._acknowledgements.recorded(header)
         lines = [measured.line for measured in measurements]
-        if EXCITATION_CHANGING not in circumstance.flags:
+        if KEPT_OUT.isdisjoint(circumstance.flags):
             self._estimates.add(time_ns, lines, circumstance.conditions)
-        if SETTLING not in circumstance.flags:
-            self._inspection.add(time_ns, lines, circumstance.conditions.excitation)
+            if SETTLING not in circumstance.flags:
+                self._inspection.add(time_ns, lines, circumstance.conditions.excitation)
         self._keep(shot, circumstance)
         self.counts.fitted += 1
         self.counts.unpaired += bool(self._gauges) and circumstance.conditions.gauge_m3 is None
@@ -309,9 +311,8 @@ class Pipeline:
 
     def _keep(self, shot: Shot, circumstance: Circumstance) -> None:
         if self._archive and shot.chunks:
-            gas = {
-                key: circumstance.fields[key] for key in ("density_m3", "density_sd_m3", "valve_ms")
-            }
+            counts = KEPT_OUT.isdisjoint(circumstance.flags)
+            gas = {key: circumstance.fields[key] for key in _OF_THE_GAS if counts}
             self._archive.keep(shot.chunks, self._recorder.run.id, key=_key_of(shot.header), **gas)
             problem = self._archive.problem
             self._recorder.alarm(

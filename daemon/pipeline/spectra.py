@@ -14,6 +14,7 @@ import numpy as np
 
 from ...analysis.linewidths.steady import Steady
 from ...analysis.series import Calibrations, Conditions
+from ...analysis.series.shots import BEFORE_CHANGE, KEPT_OUT
 from ...analysis.spectrum import batches
 from ...analysis.spectrum.every_ion import EveryIon
 from ...analysis.spectrum.naming import suspects_of
@@ -27,12 +28,12 @@ from ..journal import JournalReader
 from ..journal.shots import standing_rows
 from ..recording.recorder import Recorder
 from ..records.messages import Entry, Fields
-from .circumstances import EXCITATION_CHANGING, SETTLING, Circumstance
+from .circumstances import SETTLING, Circumstance
 from .fitter import Shot
 
 log = logging.getLogger(__name__)
 
-_UNSETTLED = {SETTLING, EXCITATION_CHANGING}
+_UNSETTLED = {SETTLING, *KEPT_OUT}
 _QUEUE_LIMIT = 2
 _FILE_WAITS_S = 60.0
 _LAST_RESULTS_S = 5.0
@@ -152,7 +153,8 @@ class Spectra:
         header, chunks = shot.header, shot.chunks
         if header.receipt:
             await self._until(lambda: len(self._jobs) < _QUEUE_LIMIT, _FILE_WAITS_S)
-        if not (chunks and (series := self._series)):
+        # Another sample's ions must not enter this run's catalogue.
+        if not (chunks and (series := self._series)) or BEFORE_CHANGE in circumstance.flags:
             return
         settling = not _UNSETTLED.isdisjoint(circumstance.flags)
         if len(self._jobs) >= (1 if settling else _QUEUE_LIMIT) or (

@@ -6,11 +6,13 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...analysis.series.shots import KEPT_OUT
 from ...analysis.spectrum.batches import recorded_ions
 from ..records.messages import Fields
 from .planner import Level
 
 _SPOILED = {"weak", "clipped", "not_decaying", "no_pressure", "pressure_changing", "settling"}
+_SPOILED |= KEPT_OUT
 _NOT_A_SLOPE = {"single_pressure", "assumed_intercept", "zero_intercept"}
 
 

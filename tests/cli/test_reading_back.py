@@ -27,6 +27,16 @@ def test_exported_shots_give_the_runs_value_and_follow_a_correction(lab, file):
     assert cross_section(lab, file) == pytest.approx(235, rel=1e-4)
 
 
+def test_an_exported_shot_of_the_last_sample_stays_out(lab):
+    run = lab.measure()
+    late = {"source": "cell", "record": 99, "ion": "NC8+", "flags": ["before_change"]}
+    late |= {"decay_per_s": 1003.0, "decay_sd_per_s": 2.0, "density_m3": 3e16, "pressure_pa": 1e-4}
+    lab.write(run, [("linewidth", late)])
+    assert lab.crafti("export", "--kind", "linewidth", "-o", "shots.csv") == 0
+    assert cross_section(lab, "shots.csv") == pytest.approx(235, rel=1e-4)
+    assert "were taken while the set-up changed" in lab.err
+
+
 def test_an_archived_run_follows_a_corrected_temperature_and_gas(lab):
     with tarfile.open(Path(__file__).parents[1] / "released/89afb77/folder.tar.xz") as archive:
         archive.extractall(lab.folder, filter="data")

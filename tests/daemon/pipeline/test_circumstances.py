@@ -3,8 +3,9 @@ from pathlib import Path
 
 import pytest
 
+from crafti.analysis.series.shots import recorded_shots
 from crafti.config import load_config
-from crafti.config.experiment import ExcitationTable
+from crafti.config.experiment import ExcitationTable, GasTable
 from crafti.daemon import sweep
 from crafti.daemon.journal import JournalReader
 from crafti.daemon.pipeline.circumstances import Circumstances
@@ -100,14 +101,22 @@ async def test_with_a_wrong_clock_a_file_keeps_its_pressure_only_if_both_times_g
     assert found[1:] == [(1, ()), (1, ("clock_offset",)), (None, ("no_pressure", "clock_offset"))]
 
 
-async def test_a_shot_from_before_a_change_of_excitation_is_kept_out(tmp_path, timeline):
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"excitation": ExcitationTable(radius="7 mm")},
+        {"sample": "isomer B"},
+        {"gas": GasTable(species="Xe")},
+    ],
+)
+async def test_a_shot_from_before_a_change_is_kept_out(tmp_path, timeline, change):
     config = load_config(EXAMPLE).model_copy(update={"gauge": ()})
     circumstances = Circumstances(config, JournalReader(tmp_path), timeline.at)
     circumstances.reconfigure(config)
     assert (await circumstances.of(header(0))).flags == ()
-    circumstances.reconfigure(
-        config.model_copy(update={"excitation": ExcitationTable(radius="7 mm")})
-    )
-    assert (await circumstances.of(header(0))).flags == ("excitation_changing",)
+    circumstances.reconfigure(config.model_copy(update=change))
+    assert (await circumstances.of(header(0))).flags == ("before_change",)
     fresh = TransientHeader("stream", 1e6, 100, time_ns=time.time_ns())
     assert (await circumstances.of(fresh)).flags == ()
+    row = {"ion": "NC8+", "decay_per_s": 100.0, "flags": ["before_change"]}
+    assert list(recorded_shots([row])) == [[]]
