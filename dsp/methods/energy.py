@@ -20,6 +20,11 @@ PLATEAU_TOLERANCE = 0.05
 # τ is sought between these multiples of the range of energies. The longest gives a straight line.
 _SCALES = np.geomspace(1e-2, 1e2, 1201)
 _NORMAL_95 = 1.96
+_CLEAR_TREND = 4.5
+_POOR_BELOW_P, _NO_CHANCE_BELOW_P = 1e-2, 1e-4
+# While a misfit may be chance, the stated errors count for this many degrees of freedom. With
+# none, one good scan of four energies in a hundred would give no limit.
+_WORTH_OF_STATED = 3
 
 
 @dataclass(frozen=True)
@@ -63,14 +68,16 @@ def fit_energy_limit(
     best, spare = int(np.argmin(chi_squares)), len(x) - 3
 
     scatter = max(chi_squares[best] / spare, 1e-24 * float(np.mean(weight * y**2)))
-    scattered = sd is not None and chdtrc(spare, chi_squares[best]) < 0.01
+    chance = 0.0 if sd is None else float(chdtrc(spare, chi_squares[best]))
     unit, factor = max(scatter, 1.0), _NORMAL_95
-    if sd is None or scattered:
-        unit, factor = scatter, float(stdtrit(spare, 0.975))
-    flags = ("poor_fit",) * bool(scattered)
+    if chance < _POOR_BELOW_P:
+        freedom = spare + _WORTH_OF_STATED * (chance > _NO_CHANCE_BELOW_P)
+        unit, factor = scatter, float(stdtrit(freedom, 0.975))
+    flags = ("poor_fit",) * (sd is not None and chance < _POOR_BELOW_P)
 
-    mean = float(np.average(y, weights=weight))
-    if weight @ (y - mean) ** 2 - chi_squares[best] < 2 * unit * factor**2:
+    # Student's t of a single spare point would hide a rise of ten times the scatter.
+    mean, clearly = float(np.average(y, weights=weight)), min(factor, _CLEAR_TREND)
+    if weight @ (y - mean) ** 2 - chi_squares[best] < 2 * unit * clearly**2:
         return _flat(x, y, weight / unit, factor, flags)
 
     # The profile-likelihood interval: at each τ the limit is linear, and so normal.

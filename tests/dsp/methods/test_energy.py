@@ -63,6 +63,16 @@ def test_a_falling_cross_section_like_that_of_caesium_is_fitted_and_flagged():
     assert fit.flags == ("falls_with_energy",)
 
 
+def test_a_chance_misfit_among_four_energies_hides_no_rise():
+    """The truth is 235 (1 - 0.35 exp(-E / 12 eV)), and two points are 2 errors off."""
+    energies, values = [6.63, 14.9, 26.5, 59.6], [187.15, 209.78, 227.78, 234.46]
+    fit = fit_energy_limit(energies, values, [0.86, 0.72, 0.79, 0.57])
+    assert (fit.limit, fit.flags) == (pytest.approx(235, rel=0.01), ("poor_fit",))
+    for errors in (None, 0.01):
+        fit = fit_energy_limit(energies, values, errors)
+        assert fit.limit is None or fit.limit == pytest.approx(235, rel=0.01)
+
+
 def test_scatter_beyond_the_stated_errors_widens_the_interval():
     values = measured(eq_4(ENERGIES, 235, 150, 15), 3.0)
     fit = fit_energy_limit(ENERGIES, values, 0.1)
