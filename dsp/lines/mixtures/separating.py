@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...arrays import Complexes, Indices, Reals
-from ...compiling import kernel
+from ...compiling import kernel, leaf
 from ..outline import HOPS
 
 # The columns of a table of lines: radians a hop from the centre, and how large its size and its
@@ -21,6 +21,10 @@ _USUAL_TERMS = np.array([1.0, 0.3, 0.03])
 _LONGEST_STEPS = np.array([0.6, 0.3, 0.05])
 _MOST_STEPS, _SMALL_GAIN = 14, 0.3
 _GONE = 12.0
+# The rows of the work space: an ion's envelope and its change in half a hop, with that change's
+# cosh and sinh; then ion 0's model and the other ions'.
+_ENVELOPE, _CHANGE, _COSH, _SINH, _OWN, _OTHERS = range(6)
+_FIRST_HOP = int(HOPS[0])
 
 
 @kernel
@@ -34,34 +38,42 @@ def separate(
     `noise` is a point's variance.
     """
     firsts, scales = _columns(lines, ions, len(rates))
-    values = np.zeros(len(scales), np.complex128)
-    values[firsts[len(lines) :]] = 1
-    start, columns = values.copy(), np.empty((len(scales), len(band)), np.complex128)
-    own, others, sizes = np.empty_like(band), np.empty_like(band), np.empty(len(band))
+    values, of_ions = np.zeros(len(scales), np.complex128), firsts[len(lines) :]
+    values[of_ions] = 1
+    start, units = values.copy(), scales / math.sqrt(noise)
+    columns, work = (
+        np.zeros((len(scales), len(band)), band.dtype),
+        np.empty((6, len(band)), band.dtype),
+    )
+    lower, half = np.empty((len(scales), len(scales)), band.dtype), np.empty_like(values)
+    phases, rest, own = _phases(lines[:, OFFSET], len(band)), np.empty_like(band), work[_OWN]
     for attempt in range(_MOST_STEPS):
-        rest = band - _model(values, firsts, lines, ions, rates, columns, own, others, sizes)
-        for row, scale in enumerate(scales):
-            columns[row] *= scale / math.sqrt(noise)
-        conjugates = np.conj(columns)
-        lower = _cholesky(conjugates @ columns.T)
-        score = conjugates @ rest / math.sqrt(noise) - (values - start) / scales
-        half = _forward(lower, score)
+        _model(values, firsts, lines, ions, rates, phases, columns, work)
+        for m in range(len(band)):
+            rest[m] = band[m] - own[m] - work[_OTHERS, m]
+        _cholesky(columns, units, lower)
+        for row in range(len(half)):
+            prior = _times(values[row] - start[row], 1 / scales[row])
+            half[row] = _times(_dot(columns[row], rest), units[row] / math.sqrt(noise)) - prior
+        _forward(lower, half)
         gain = _energy(half)
-        if attempt and (gain < _SMALL_GAIN + 1e-7 * _energy(own) / noise):
+        if attempt == _MOST_STEPS - 1 or (
+            attempt and gain < _SMALL_GAIN + 1e-7 * _energy(own) / noise
+        ):
             break
-        step, reach = _backward(lower, half) * scales, 1.0
-        for first in firsts[len(lines) :]:
-            reach = max(reach, (np.abs(step[first : first + _TERMS]) / _LONGEST_STEPS).max())
-        if attempt < _MOST_STEPS - 1:
-            values += step / reach
+        _backward(lower, half)
+        _step(values, half, scales, of_ions)
+    count, others = of_ions[0] + _TERMS, _energy(work[_OTHERS])
+    _envelope(values[count - _TERMS : count], rates[0], work)
+    _unfiltered(values, firsts, lines, ions, phases, work)
     band[:] = rest + own
-    count = firsts[len(lines)] + _TERMS
-    spread = _forward(lower, _lever(columns, count, own) * math.sqrt(noise))
-    alone, joint = _energy(spread[:count]), _energy(spread)
+    _lever(columns[:count], scales, own, half)
+    _forward(lower, half)
+    alone, joint = _energy(half[:count]), _energy(half)
     # A point holds 0.55 of the noise that a slow signal sees.
     misfit = max(_energy(rest) / (0.55 * noise * len(band)) - 1.5, 0.0)
-    foreign = _energy(others) / (_energy(others) + _energy(own) + 1e-300)
-    rate = _nearest_rate(sizes, rates[0], values[count - _TERMS : count])
+    foreign = others / (others + _energy(own) + 1e-300)
+    rate = _nearest_rate(work[_ENVELOPE], rates[0], values[count - _TERMS : count])
     return rate, joint / 2, max(joint / (alone + 1e-300), 1.0), 1 + misfit * foreign
 
 
@@ -83,139 +95,211 @@ def _columns(lines: Reals, ions: Indices, count: int) -> tuple[Indices, Reals]:
 
 
 @kernel
+def _phases(offsets: Reals, count: int) -> Complexes:
+    phases = np.empty((len(offsets), count), np.complex128)
+    for line, offset in enumerate(offsets):
+        turn, phase = cmath.exp(1j * offset), cmath.exp(1j * offset * _FIRST_HOP)
+        for m in range(count):
+            phases[line, m], phase = phase, phase * turn
+    return phases
+
+
+@leaf
 def _model(
     values: Complexes,
     firsts: Indices,
     lines: Reals,
     ions: Indices,
     rates: Reals,
+    phases: Complexes,
     columns: Complexes,
-    own: Complexes,
-    others: Complexes,
-    sizes: Reals,
-) -> Complexes:
-    """The band's model, with its derivatives in `columns` and ion 0's envelope in `sizes`.
-
-    `own` gets ion 0 as the filter would pass it if it did not decay, which is the same at any
-    pressure.
-    """
-    total, envelope, lean = np.zeros_like(own), np.empty_like(own), np.empty_like(own)
-    change = np.empty_like(own)
-    columns[:], own[:], others[:] = 0, 0, 0
-    for ion, rate in enumerate(rates):
-        first = firsts[len(lines) + ion]
-        b1, b2, b3 = values[first], values[first + 1], values[first + 2]
-        count = min(len(own), max(int(_GONE / rate) - HOPS[0], 1))
-        for m in range(count):
-            u = (m + HOPS[0]) * rate
-            exponent = -u * (b1 + u * (b2 + u * b3))
-            envelope[m] = cmath.exp(complex(min(exponent.real, 1 - 0.2 * u), exponent.imag))
-            half = -rate * (b1 + u * (2 * b2 + 3 * u * b3)) / 2
-            change[m] = half if abs(half.real) + abs(half.imag) < 1 else 0j
-            lean[m] = 1 + change[m] * (1 + change[m] * (0.5 + change[m] / 6))
-        if ion == 0:
-            sizes[:] = 0
-            sizes[:count] = np.abs(envelope[:count])
+    work: Complexes,
+) -> None:
+    """The band's model in `work`, with its derivatives in `columns`."""
+    work[_OWN:] = 0
+    for ion in range(len(rates)):
+        first, rate = firsts[len(lines) + ion], rates[ion]
+        _envelope(values[first : first + _TERMS], rate, work)
+        signal, total = columns[first], work[_OTHERS if ion else _OWN]
+        signal[:] = 0
         for line in range(len(lines)):
-            if ions[line] != ion:
-                continue
+            if ions[line] == ion:
+                row = firsts[line]
+                _filtered(lines[line, OFFSET] / 2, phases[line], work, columns[row])
+                _add(values[row], columns[row], signal)
+                if lines[line, SLOPE]:
+                    _with_time(columns[row], 1.0, columns[row + 1])
+                    _add(values[row + 1], columns[row + 1], signal)
+        _add(1.0 + 0j, signal, total)
+        for m in range(len(signal)):
+            signal[m] = _times(signal[m], -rate * (m + _FIRST_HOP))
+        for term in range(first + 1, first + _TERMS):
+            _with_time(columns[term - 1], rate, columns[term])
+
+
+@leaf
+def _envelope(terms: Complexes, rate: float, work: Complexes) -> None:
+    b1, b2, b3 = terms[0], terms[1], terms[2]
+    envelope, change, cosh, sinh = work[_ENVELOPE], work[_CHANGE], work[_COSH], work[_SINH]
+    gone = max(_GONE, rate * (_FIRST_HOP + 0.5))
+    for m in range(len(envelope)):
+        u = (m + _FIRST_HOP) * rate
+        fall = _times(b1 + _times(b2 + _times(b3, u), u), u)
+        # As exp(z / 256) squared eight times, since a call to exp would not be vectorised.
+        real = max(min(-fall.real, 1 - 0.2 * u), -40.0)
+        z = _times(complex(real, max(min(-fall.imag, 100.0), -100.0)), 1 / 256)
+        power = 1 + z + z * z * (0.5 + _times(z, 1 / 6) + z * z * (1 / 24 + _times(z, 1 / 120)))
+        for _ in range(8):
+            power *= power
+        envelope[m] = power if u < gone else 0j
+    for m in range(len(envelope)):
+        u = (m + _FIRST_HOP) * rate
+        half = _times(b1 + _times(b2 + _times(b3, 1.5 * u), 2 * u), -rate / 2)
+        change[m] = half = half if abs(half.real) + abs(half.imag) < 1 else 0j
+        cosh[m] = 1 + half * half * (0.5 + _times(half * half, 1 / 24))
+        sinh[m] = half + _times(half * half * half, 1 / 6)
+
+
+@leaf
+def _filtered(angle: float, phase: Complexes, work: Complexes, column: Complexes) -> None:
+    """A line through three boxcars, each of which passes sinh(x) / x."""
+    envelope, change, cosh, sinh = work[_ENVELOPE], work[_CHANGE], work[_COSH], work[_SINH]
+    cos, sin = math.cos(angle), math.sin(angle)
+    if abs(angle) < 0.7:
+        for m in range(len(column)):
+            x = change[m] + 1j * angle
+            box = 1 + x * x * (1 / 6 + x * x * (1 / 120 + _times(x * x, 1 / 5040)))
+            column[m] = phase[m] * envelope[m] * box * box * box
+    else:
+        for m in range(len(column)):
+            x = change[m] + 1j * angle
+            above = _times(sinh[m], cos) + complex(-sin * cosh[m].imag, sin * cosh[m].real)
+            box = _times(above * x.conjugate(), 1 / max(x.real**2 + x.imag**2, 0.01))
+            column[m] = phase[m] * envelope[m] * box * box * box
+
+
+@leaf
+def _unfiltered(
+    values: Complexes,
+    firsts: Indices,
+    lines: Reals,
+    ions: Indices,
+    phases: Complexes,
+    work: Complexes,
+) -> None:
+    """Ion 0 as the filter would pass it if it did not decay, which is the same at any pressure."""
+    own, envelope = work[_OWN], work[_ENVELOPE]
+    own[:] = 0
+    for line in range(len(lines)):
+        if ions[line] == 0:
             row, angle = firsts[line], lines[line, OFFSET] / 2
             size, slope = values[row], values[row + 1] if lines[line, SLOPE] else 0j
-            half_turn = cmath.exp(1j * angle)
-            turn, steady = half_turn**2, (math.sin(angle) / angle) ** 3 if angle else 1.0
-            phase = turn ** HOPS[0]
-            for m in range(count):
-                time, x, grown = m + HOPS[0], 1j * angle + change[m], half_turn * lean[m]
-                if x.real**2 + x.imag**2 < 0.1:
-                    box = 1 + x * x * (1 / 6 + x * x / 120)
-                else:
-                    below = 2 * x * grown
-                    box = (grown * grown - 1) * below.conjugate() / (below.real**2 + below.imag**2)
-                ringing = phase * envelope[m]
-                columns[row, m] = ringing * box * box * box
-                if lines[line, SLOPE]:
-                    columns[row + 1, m] = columns[row, m] * time
-                value, u = columns[row, m] * (size + slope * time), time * rate
-                total[m] += value
-                columns[first, m] -= value * u
-                columns[first + 1, m] -= value * u * u
-                columns[first + 2, m] -= value * u * u * u
-                if ion:
-                    others[m] += value
-                else:
-                    own[m] += ringing * steady * (size + slope * time)
-                phase *= turn
-    return total
+            steady = (math.sin(angle) / angle) ** 3 if angle else 1.0
+            for m in range(len(own)):
+                height = _times(size + _times(slope, m + _FIRST_HOP), steady)
+                own[m] += phases[line, m] * envelope[m] * height
 
 
-@kernel
-def _nearest_rate(sizes: Reals, guess: float, terms: Complexes) -> float:
+@leaf
+def _step(values: Complexes, step: Complexes, scales: Reals, of_ions: Indices) -> None:
+    reach = 1.0
+    for first in of_ions:
+        for term in range(_TERMS):
+            reach = max(reach, abs(step[first + term]) * _USUAL_TERMS[term] / _LONGEST_STEPS[term])
+    for row in range(len(values)):
+        values[row] += _times(step[row], scales[row] / reach)
+
+
+@leaf
+def _nearest_rate(envelope: Complexes, guess: float, terms: Complexes) -> float:
     """By least squares on the envelope's logarithm."""
-    moments = np.zeros(_TERMS + 2)
-    for m in range(len(sizes)):
-        weight = sizes[m] ** 2
-        for power in range(len(moments)):
-            moments[power] += weight
-            weight *= (m + HOPS[0]) * guess
-    rate, spread = 0.0, moments[2] * moments[0] - moments[1] ** 2 + 1e-300
-    for n in range(_TERMS):
-        rate += terms[n].real * (moments[n + 2] * moments[0] - moments[n + 1] * moments[1])
-    return float(guess * rate / spread)
+    total = first = second = fall = moment = 0.0
+    for m in range(len(envelope)):
+        weight, u = envelope[m].real ** 2 + envelope[m].imag ** 2, (m + _FIRST_HOP) * guess
+        fallen = weight * u * (terms[0].real + u * (terms[1].real + u * terms[2].real))
+        total, first, second = total + weight, first + weight * u, second + weight * u * u
+        fall, moment = fall + fallen, moment + fallen * u
+    return float(guess * (moment * total - fall * first) / (second * total - first**2 + 1e-300))
 
 
-@kernel
-def _lever(columns: Complexes, count: int, own: Complexes) -> Complexes:
-    """What each of the first `count` columns adds to the rate at which `own` decays."""
+@leaf
+def _lever(columns: Complexes, scales: Reals, own: Complexes, lever: Complexes) -> None:
+    """What each of the columns adds to the rate at which `own` decays."""
     total = first = second = 1e-300
     for m in range(len(own)):
         power = own[m].real ** 2 + own[m].imag ** 2
         total, first, second = total + power, first + power * m, second + power * m * m
-    mean, lever = first / total, np.zeros(len(columns), np.complex128)
-    for row in range(count):
+    mean = first / total
+    lever[:] = 0
+    for row in range(len(columns)):
+        tilt = 0j
         for m in range(len(own)):
-            lever[row] += columns[row, m].conjugate() * own[m] * (m - mean)
-    lever /= second - first * mean + 1e-300
-    return lever
+            tilt += _times(columns[row, m].conjugate() * own[m], m - mean)
+        lever[row] = _times(tilt, scales[row] / (second - first * mean + 1e-300))
 
 
-@kernel
-def _energy(values: Complexes) -> float:
-    total = 0.0
-    for value in values:
-        total += value.real**2 + value.imag**2
-    return total
+@leaf
+def _cholesky(columns: Complexes, units: Reals, lower: Complexes) -> None:
+    """Of the columns' products in their `units`, plus the priors' unit matrix.
 
-
-@kernel
-def _cholesky(matrix: Complexes) -> Complexes:
-    """Of the matrix plus the priors' unit one, in place."""
-    for i in range(len(matrix)):
+    BLAS is slower at this size.
+    """
+    for i in range(len(lower)):
         for j in range(i + 1):
-            rest = matrix[i, j]
-            for k in range(j):
-                rest -= matrix[i, k] * matrix[j, k].conjugate()
+            product = _times(_dot(columns[i], columns[j]), units[i] * units[j])
+            rest = product - _dot(lower[j, :j], lower[i, :j])
             if j < i:
-                matrix[i, j] = rest * (1 / matrix[j, j].real)
+                lower[i, j] = _times(rest, 1 / lower[j, j].real)
             else:
-                matrix[i, i] = math.sqrt(max(rest.real, 0.0) + 1 + 1e-13 * matrix[i, i].real)
-    return matrix
+                lower[i, i] = math.sqrt(max(rest.real, 0.0) + 1 + 1e-13 * product.real)
 
 
-@kernel
-def _forward(lower: Complexes, right: Complexes) -> Complexes:
-    solved = right.copy()
-    for i in range(len(solved)):
+@leaf
+def _forward(lower: Complexes, right: Complexes) -> None:
+    for i in range(len(right)):
         for k in range(i):
-            solved[i] -= lower[i, k] * solved[k]
-        solved[i] *= 1 / lower[i, i].real
-    return solved
+            right[i] -= lower[i, k] * right[k]
+        right[i] = _times(right[i], 1 / lower[i, i].real)
 
 
-@kernel
-def _backward(lower: Complexes, right: Complexes) -> Complexes:
-    solved = right.copy()
-    for i in range(len(solved) - 1, -1, -1):
-        solved[i] *= 1 / lower[i, i].real
+@leaf
+def _backward(lower: Complexes, right: Complexes) -> None:
+    for i in range(len(right) - 1, -1, -1):
+        right[i] = _times(right[i], 1 / lower[i, i].real)
         for k in range(i):
-            solved[k] -= lower[i, k].conjugate() * solved[i]
-    return solved
+            right[k] -= lower[i, k].conjugate() * right[i]
+
+
+@leaf
+def _times(number: complex, factor: float) -> complex:
+    """numba would make the factor complex first."""
+    return complex(number.real * factor, number.imag * factor)
+
+
+@leaf
+def _dot(conjugated: Complexes, other: Complexes) -> complex:
+    real = imag = 0.0
+    for m in range(len(other)):
+        a, b = conjugated[m], other[m]
+        real, imag = (
+            real + a.real * b.real + a.imag * b.imag,
+            imag + a.real * b.imag - a.imag * b.real,
+        )
+    return complex(real, imag)
+
+
+@leaf
+def _energy(values: Complexes) -> float:
+    return _dot(values, values).real
+
+
+@leaf
+def _add(size: complex, column: Complexes, total: Complexes) -> None:
+    for m in range(len(total)):
+        total[m] += size * column[m]
+
+
+@leaf
+def _with_time(column: Complexes, rate: float, product: Complexes) -> None:
+    for m in range(len(column)):
+        product[m] = _times(column[m], rate * (m + _FIRST_HOP))
