@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Indices
 from ..errors import InputError
 from ..lines.outline import Outline
-from .envelope.pools import Pool, Sample, Samples
+from .envelope.pools import Pool, Sample, Samples, joined
 from .level_fit import Origin, SeriesFit, fit_levels, fit_one_level
 from .levels import (
     NEXT_TO_ZERO,
@@ -272,7 +272,4 @@ def _spans_pressures(levels: Levels) -> bool:
 
 
 def _pooled(rows: list[tuple[Pool, ...]], numbers: Indices) -> list[tuple[Pool, ...]]:
-    levels: list[list[tuple[Pool, ...]]] = [[] for _ in range(numbers.max() + 1)]
-    for row, number in zip(rows, numbers.tolist(), strict=True):
-        levels[number].append(row)
-    return [tuple(map(Pool.joined, zip(*level, strict=True))) for level in levels]
+    return list(zip(*(joined(pools, numbers) for pools in zip(*rows, strict=True)), strict=True))
