@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
 
 from ...config.experiment import Experiment
 from ...dsp.lines.outline import Outline
@@ -45,10 +46,13 @@ class Key:
         if experiment.analyzer.kind != "icr":
             return cls(ion, Excitation())
         own = experiment.excitation_of(ion).overridden_by(override)
-        values = (own.amplitude_v, own.duration_s, own.radius_m)
-        # Seven digits, so that a value that went through another unit or a float32 is the same.
-        rounded = (float(f"{value:.6e}") if is_positive(value) else None for value in values)
-        return cls(ion, Excitation(*rounded))
+        return cls(ion, _rounded(own.amplitude_v, own.duration_s, own.radius_m))
+
+
+@lru_cache(256)
+def _rounded(*values: float | None) -> Excitation:
+    """Seven digits, so that a value that went through another unit or a float32 is the same."""
+    return Excitation(*(float(f"{value:.6e}") if is_positive(value) else None for value in values))
 
 
 class Track:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..finding.onset import first_loud_sample
 from ..reducing.record import SHORTEST_RECORD, Record, as_samples
 from ..results import Line, LineFlag
 from .bands import Transform
-from .catalogue import BLURRED, Catalogue
+from .catalogue import BLURRED, Catalogue, Entry
 from .outlining import outlined
 from .peaks import Peaks
 
@@ -21,6 +22,30 @@ _FIRST_LOOKS, _LATER_EVERY = 5, 10
 _DECAY_TIMES = 14
 
 MzOf = Callable[[float], float | None]
+
+
+class _Shot:
+    def __init__(self, samples: Samples, rate_hz: float) -> None:
+        self.samples, self.rate_hz = samples, rate_hz
+        self._transforms: dict[int, Transform] = {}
+
+    def transform(self, entries: Sequence[Entry]) -> Transform | None:
+        """From where the signal begins, for as long as any of these ions rings."""
+        if not entries or len(self._loud) < SHORTEST_RECORD:
+            return None
+        lasts_s = _DECAY_TIMES / min(entry.decay_per_s for entry in entries)
+        length = min(round(lasts_s * self.rate_hz) + 4096, len(self._loud))
+        if length not in self._transforms:
+            self._transforms[length] = Transform.of(self._loud[:length], self.rate_hz)
+        return self._transforms[length]
+
+    @cached_property
+    def _loud(self) -> Samples:
+        record = Record()
+        record.begin(self.rate_hz, len(self.samples), None, len(self.samples))
+        record.fill_head(as_samples(self.samples), borrowed=True)
+        live = record.head[record.first_live_sample() :]
+        return live[first_loud_sample(live) :] if len(live) >= SHORTEST_RECORD else live
 
 
 class Follower:
@@ -38,19 +63,7 @@ class Follower:
         self, samples: Samples, rate_hz: float, mz_of: MzOf, lines: Sequence[Line] | None = None
     ) -> None:
         """Note the ions that a record shows. `lines` are all of its own, if they are at hand."""
-        self.peaks = peaks = Peaks.of(
-            lines or fit_transient(samples, rate_hz), len(samples) / rate_hz
-        )
-        self._since_look = 0
-        if not len(peaks.hz):
-            return
-        rate_per_s = math.pi * peaks.usual_width_hz
-        if rate_per_s < self._sharpest_per_s / BLURRED:
-            self._sharpest_per_s, self._looks = rate_per_s, 0
-        self._looks += rate_per_s < BLURRED * self._sharpest_per_s
-        if transform := self._transform(samples, rate_hz):
-            self.catalogue.place(transform)
-        self.catalogue.learn(peaks, mz_of)
+        self._look(_Shot(samples, rate_hz), mz_of, lines)
 
     def measure(
         self,
@@ -61,18 +74,30 @@ class Follower:
         lines: Sequence[Line] | None = None,
     ) -> list[Line]:
         """A line for each known ion that the record holds, named for its number."""
-        self._since_look += 1
-        found = self._outlined(samples, rate_hz)
-        if self._is_due(found):
-            self.look(samples, rate_hz, mz_of, lines)
-            found = self._outlined(samples, rate_hz)
+        shot, self._since_look = _Shot(samples, rate_hz), self._since_look + 1
+        found = self._outlined(shot) if self._since_look < _LATER_EVERY else []
+        if not found or self._wants_a_look(found):
+            self._look(shot, mz_of, lines)
+            found = self._outlined(shot)
         if _is_clipped(samples, clip_limits):
             return [replace(line, flags=(LineFlag.CLIPPED,)) for line in found]
         return found
 
-    def _is_due(self, found: list[Line]) -> bool:
-        if not found or self._since_look >= _LATER_EVERY:
-            return True
+    def _look(self, shot: _Shot, mz_of: MzOf, lines: Sequence[Line] | None) -> None:
+        lines = lines or fit_transient(shot.samples, shot.rate_hz)
+        self.peaks = peaks = Peaks.of(lines, len(shot.samples) / shot.rate_hz)
+        self._since_look = 0
+        if not len(peaks.hz):
+            return
+        rate_per_s = math.pi * peaks.usual_width_hz
+        if rate_per_s < self._sharpest_per_s / BLURRED:
+            self._sharpest_per_s, self._looks = rate_per_s, 0
+        self._looks += rate_per_s < BLURRED * self._sharpest_per_s
+        if transform := shot.transform(self.catalogue.followed):
+            self.catalogue.place(transform)
+        self.catalogue.learn(peaks, mz_of)
+
+    def _wants_a_look(self, found: list[Line]) -> bool:
         if self._sharpest_per_s == math.inf:  # the ions are known from before a restart
             return False
         tallest = sorted(found, key=lambda line: -(line.snr or 0))[:20]
@@ -81,27 +106,13 @@ class Follower:
         sharper = times < 0.5 / BLURRED and self._since_look > 2
         return sharper or (times < BLURRED and self._looks < _FIRST_LOOKS)
 
-    def _outlined(self, samples: Samples, rate_hz: float) -> list[Line]:
+    def _outlined(self, shot: _Shot) -> list[Line]:
         catalogue = self.catalogue
-        if not (transform := self._transform(samples, rate_hz)):
+        if not (transform := shot.transform(catalogue.followed)):
             return []
         catalogue.place(transform)
         shifts = catalogue.shift.at(np.array([entry.probe_hz for entry in catalogue.followed]))
         return list(outlined(transform, catalogue.followed, catalogue.known, shifts))
-
-    def _transform(self, samples: Samples, rate_hz: float) -> Transform | None:
-        """From where the signal begins, for as long as any known ion rings."""
-        if not (entries := self.catalogue.followed):
-            return None
-        record = Record()
-        record.begin(rate_hz, len(samples), None, len(samples))
-        record.fill_head(as_samples(samples), borrowed=True)
-        live = record.head[record.first_live_sample() :]
-        if len(live) < SHORTEST_RECORD:
-            return None
-        lasts_s = _DECAY_TIMES / min(entry.decay_per_s for entry in entries)
-        start = first_loud_sample(live)
-        return Transform.of(live[start : start + round(lasts_s * rate_hz) + 4096], rate_hz)
 
 
 def _is_clipped(samples: Samples, limits: tuple[float, float] | None) -> bool:

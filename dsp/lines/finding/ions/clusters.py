@@ -87,20 +87,23 @@ def _weighted_median(values: Reals, weights: Reals) -> float:
 
 def _cluster(mz: float, charge: int | None, lines: Sequence[Line]) -> Cluster:
     _, _, decays, sds, snrs = _columns(lines)
+    if len(lines) == 1:
+        return Cluster(
+            mz, charge, tuple(lines), decays.item(), sds.item(), snrs.item(), lines[0].flags
+        )
     # Each line's own variance grows with its rate, and would bias the mean low.
     weights = snrs**2 / np.sum(snrs**2)
     decay, sd = float(weights @ decays), math.sqrt(weights**2 @ sds**2)
-    if len(lines) > 1:
-        alone = max(float(weights @ weights), 1e-12)
-        scatter = float(weights @ (decays - decay) ** 2) * alone / max(1 - alone, 1e-12)
-        sd = math.sqrt(scatter) if scatter > 4 * sd**2 else sd
+    alone = max(float(weights @ weights), 1e-12)
+    scatter = float(weights @ (decays - decay) ** 2) * alone / max(1 - alone, 1e-12)
+    sd = math.sqrt(scatter) if scatter > 4 * sd**2 else sd
     snr = math.hypot(*snrs)
     shares: Counter[LineFlag] = Counter()
     for weight, line in zip(weights.tolist(), lines, strict=True):
         shares.update(dict.fromkeys(line.flags, weight))
     raised = {flag for flag, share in shares.items() if share > _FLAGGED_SHARE}
     raised |= {LineFlag.SEARCH_CUT_SHORT} if shares[LineFlag.SEARCH_CUT_SHORT] else set()
-    if len(lines) > 1 and decay > 5 * sd:
+    if decay > 5 * sd:
         # Lines that are each too weak for a decay rate may give one together.
         raised -= {LineFlag.WEAK} if snr > 12 else set()
         raised -= {LineFlag.NOT_DECAYING} if (decays < 3 * sds)[snrs.argmax()] else set()

@@ -5,6 +5,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,12 @@ class _Step(NamedTuple):
     line: int | None = None
     odds: float = -math.inf
     hidden_snr: float = 0.0
+
+
+@cache
+def _tall_and_reach(pattern: tuple[float, ...]) -> tuple[list[int], int]:
+    tall = [rung for rung, height in enumerate(pattern) if height > 0.45]
+    return tall, sum(height > 1e-3 for height in pattern) + 1
 
 
 class Ladders:
@@ -101,8 +108,7 @@ class Ladders:
     def _read(self, top: int, charge: int) -> Ladder:
         """The best reading of a line as one of a pattern's tallest."""
         pattern = averagine(self._mz[top] * charge)
-        tall = [rung for rung, height in enumerate(pattern) if height > 0.45]
-        reach = sum(height > 1e-3 for height in pattern) + 1
+        tall, reach = _tall_and_reach(pattern)
         below, above = (self._run(top, charge, side, reach) for side in (-1, 1))
         readings = []
         for rung in tall:
@@ -112,7 +118,8 @@ class Ladders:
                 (below, pattern[:rung][::-1], -1),
                 (above, pattern[rung + 1 :], 1),
             ):
-                gain, count = self._side(top, run, [scale * height for height in heights])
+                expected = [scale * height for height in heights[: len(run) + 2]]
+                gain, count = self._side(top, run, expected)
                 score += gain
                 members |= {
                     rung + side * (n + 1): step.line
