@@ -134,7 +134,10 @@ def real_slopes(path, replicates):
     """Each result of the real transient under a gas of arithmetic, with its true cross section."""
     header = next(iter(read_transients(path))).header
     records = with_gas(path, seed=0, most_per_s=12.0, replicates=replicates, fresh=0.3)
-    rows = analysed((gas * 1e14, Transient(header, it)) for gas, it in records).results()
+    # The file's calibration gives its magnet's field, which is 7.05 T.
+    analyzer = {"kind": "icr", "field": f"{7 * 2e5 * header.mz_of(2e5) / HZ_AT_MZ_1} T"}
+    shots = ((gas * 1e14, Transient(header, it)) for gas, it in records)
+    rows = analysed(shots, analyzer=analyzer).results()
     truths = [1e6 / (2 * np.pi * row["frequency_hz"] * RADIUS_M) for row in rows]
     return [(row, truth) for row, truth in zip(rows, truths, strict=True) if row["ccs_a2"]]
 
