@@ -110,9 +110,13 @@ class Ladders:
         pattern = averagine(self._mz[top] * charge)
         tall, reach = _tall_and_reach(pattern)
         below, above = (self._run(top, charge, side, reach) for side in (-1, 1))
+        alone, penalty = Ladder(charge, (top,), (0,), -math.inf), 0.5 * math.log(charge)
+        # Most seeds of a dense spectrum could not convince even with every height right.
+        if sum(max(step.odds + 1, 0) for step in below + above) - penalty <= _CONVINCING:
+            return alone
         readings = []
         for rung in tall:
-            score, members = 0.0, {rung: top}
+            score, members = -penalty, {rung: top}
             scale = self._snrs[top] / pattern[rung]
             for run, heights, side in (
                 (below, pattern[:rung][::-1], -1),
@@ -127,12 +131,11 @@ class Ladders:
                     if step.line is not None
                 }
             rungs = tuple(sorted(members))
-            score -= 0.5 * math.log(charge)
             readings.append(Ladder(charge, tuple(map(members.__getitem__, rungs)), rungs, score))
         best = max(readings, key=lambda ladder: ladder.score)
         # Only two lines side by side show the spacing.
         adjacent = any(rung + 1 in best.rungs for rung in best.rungs)
-        return best if adjacent else Ladder(charge, (top,), (0,), -math.inf)
+        return best if adjacent else alone
 
     def _run(self, top: int, charge: int, side: int, most: int) -> list[_Step]:
         run: list[_Step] = []
