@@ -22,7 +22,7 @@ _SEEN = 6.0
 _AT_ONCE = 256
 _MOST_LINES = 32
 # How many times taller than the catalogue's a line may be, and how many widths from its place.
-_TALLER, _ASTRAY = 3.0, 0.05
+_TALLER, _ASTRAY = 2.0, 0.1
 # Other ions may make a band this many times noisier, by lying close and by fitting badly.
 _TOO_CLOSE, _MISFIT = 10.0, 2.0
 # The envelope's model is too free for its rates to be mixed with the shared envelope's.
@@ -143,7 +143,7 @@ def _in_band(
         astray = 2 * math.pi * _ASTRAY * widths_hz[owner[n]] * hop_s
         matters = seen[n - first] * astray > rates[owner[n]] * hop_s
         lines[count, 0] = 2 * math.pi * (hz[n] - centre_hz) * hop_s
-        lines[count, 1], lines[count, 2] = _TALLER * amplitude[n], amplitude[n] * astray * matters
+        lines[count, 1], lines[count, 2] = _TALLER * amplitude[n], astray * matters
         seen[n - first], count = -1, count + 1
     return lines[:count], ions[:count], numbers[:known]
 
