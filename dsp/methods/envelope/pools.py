@@ -26,13 +26,13 @@ class Pool(NamedTuple):
     """`power` over `energy` is the mean at each point, laid out as an outline's.
 
     A single shot's is its outline's own array, which all the series that it is in can share. A
-    pool of several has the `weights` of the shots that reach each point.
+    pool of several has a `reach`: the share of its weight that has each point.
     """
 
     scale: int
     power: Reals
     totals: tuple[float, ...]
-    weights: Reals | None = None
+    reach: Reals | None = None
     energy: float = 1.0
     bend: float = 0.0
 
@@ -56,51 +56,49 @@ class Pool(NamedTuple):
     def rate_per_s(self) -> float:
         return math.exp(self.totals[_LOG_RATE] / self.totals[_WEIGHT])
 
+    def reached(self, variant: int) -> Reals:
+        """One variant's power, at the points that nearly all the shots have."""
+        power = self.power[variant, None]
+        if self.reach is None:
+            return power
+        return np.where(self.reach[variant] >= _NEARLY_ALL, power, np.nan)
+
 
 def joined(pools: Sequence[Pool], numbers: Indices) -> list[Pool]:
     """A pool for each number, from 0 up."""
-    ends = [pool.end for pool in pools]
-    scales = range(min(pool.scale for pool in pools), max(ends))
-    differs = any(pool.differs for pool in pools)
-    power, weights, totals = _side_by_side(pools, scales, slice(0, 1 + differs))
-    members = (np.arange(numbers.max() + 1)[:, None] == numbers).astype(float)
-    shape = -1, *power.shape[1:]
-    sums, weights = (
-        (members @ terms.reshape(len(pools), -1)).reshape(shape)
-        for terms in (np.where(weights, power * weights, 0), weights)
-    )
-    means = sums / np.where(weights, weights, np.nan)
-    firsts, lasts = [scales.stop] * len(means), [scales.start] * len(means)
-    for number, pool, end in zip(numbers.tolist(), pools, ends, strict=True):
-        firsts[number], lasts[number] = min(firsts[number], pool.scale), max(lasts[number], end)
+    starts, ends = np.array([(pool.scale, pool.end) for pool in pools]).T
+    scales, variants = range(starts.min(), ends.max()), max(len(pool.power) for pool in pools)
+    power = _side_by_side([(pool.scale, pool.power) for pool in pools], scales, variants)
+    unknown = np.isnan(power)
+    power[unknown], reach = 0, np.subtract(1.0, unknown)
+    for row, pool in enumerate(pools):
+        if pool.reach is not None:
+            reach[row, :, pool.scale - scales.start : pool.end - scales.start] = pool.reach
+            power[row] *= reach[row]
+    members = np.arange(numbers.max() + 1)[:, None] == numbers
+    own = np.array([pool.totals for pool in pools])
+    totals = members @ own
+    shares = members * own[:, _WEIGHT] / totals[:, _WEIGHT, None]
+    reach = np.tensordot(shares, reach, 1)
+    power = np.tensordot(shares / [pool.energy for pool in pools], power, 1)
+    power /= np.where(reach, reach, np.nan)
+    firsts = np.where(members, starts, scales.stop).min(axis=1).tolist()
+    lasts = np.where(members, ends, scales.start).max(axis=1).tolist()
     rows = (slice(a - scales.start, b - scales.start) for a, b in zip(firsts, lasts, strict=True))
     return [
-        Pool(firsts[n], means[n, :, own], tuple(summed), weights[n, :, own])
-        for n, (own, summed) in enumerate(zip(rows, (members @ totals).tolist(), strict=True))
+        Pool(firsts[n], power[n, :, at], tuple(totals[n].tolist()), reach[n, :, at])
+        for n, at in enumerate(rows)
     ]
 
 
-def _side_by_side(
-    pools: Sequence[Pool], scales: range, variants: slice
-) -> tuple[Reals, Reals, Reals]:
-    """Each pool's mean power and weight at these scales, and its totals."""
-    totals = np.array([pool.totals for pool in pools])
-    shape = len(pools), len(range(2)[variants]), len(scales), len(HOPS)
-    power, weights = np.full(shape, np.nan), np.empty(shape)
-    weights.T[:] = totals[:, _WEIGHT]
-    for row, pool in enumerate(pools):
-        first, end = max(pool.scale, scales.start), min(pool.end, scales.stop)
-        if first < end:
-            place = row, slice(None), slice(first - scales.start, end - scales.start)
-            own = (
-                variants if pool.differs else slice(1),
-                slice(first - pool.scale, end - pool.scale),
-            )
-            power[place] = pool.power[own]
-            if pool.weights is not None:
-                weights[place] = pool.weights[own]
-    power.T[:] /= [pool.energy for pool in pools]
-    return power, weights * np.isfinite(power), totals
+def _side_by_side(powers: Sequence[tuple[int, Reals]], scales: range, variants: int) -> Reals:
+    """Each power's rows, which begin at the scale beside it. NaN where it has none."""
+    stack = np.full((len(powers), variants, len(scales), len(HOPS)), np.nan)
+    for row, (scale, power) in enumerate(powers):
+        before = scale - scales.start
+        own = power[:, max(-before, 0) : max(scales.stop - scale, 0)]
+        stack[row, :, max(before, 0) : max(before, 0) + own.shape[1]] = own
+    return stack
 
 
 class Sample(NamedTuple):
@@ -151,16 +149,18 @@ class Decays:
 
     @classmethod
     def of(cls, pools: Sequence[Pool], scales: range, variant: int) -> "Decays":
-        power, weights, totals = _side_by_side(pools, scales, slice(variant, variant + 1 or None))
-        used = np.concatenate([np.ones(len(HOPS), bool), *[_LATER] * (len(scales) - 1)])
-        rows, places = np.divmod(np.flatnonzero(used), len(HOPS))
+        stack = _side_by_side([(it.scale, it.reached(variant)) for it in pools], scales, 1)
+        used = np.flatnonzero(np.concatenate([HOPS, *[_LATER] * (len(scales) - 1)]))
+        power = stack.reshape(len(pools), -1).take(used, axis=1)
+        power /= np.array([pool.energy for pool in pools])[:, None]
+        rows, places = np.divmod(used, len(HOPS))
+        totals = np.array([pool.totals for pool in pools])
         total = totals[:, _WEIGHT]
-        whole = weights[:, 0, rows, places] >= _NEARLY_ALL * total[:, None]
         hop_s = np.exp2(scales.start + rows, dtype=float)
         return cls(
             hop_s * HOPS[places],
             hop_s,
-            np.ascontiguousarray(np.where(whole, power[:, 0, rows, places], np.nan)),
+            power,
             totals[:, _BY_SIGNAL] / total**2,
             totals[:, _BY_NOISE] / total**2,
             np.exp(totals[:, _LOG_RATE] / total),
