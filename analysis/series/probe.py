@@ -16,6 +16,8 @@ from .tracks import Axis, Key, Reading, Track
 
 SETTINGS: dict[Axis, Setting] = {Axis.GAUGE: "gauge", Axis.VALVE: "valve"}
 _UNFINISHED = {"single_pressure", "negative_slope", "imprecise", "no_error_estimate"}
+# Each shot gives a pressure, and a fit of the whole series for each would hold up a fast stream.
+_SHOTS_A_FIT = 64
 
 
 class Probe:
@@ -30,7 +32,7 @@ class Probe:
     ) -> None:
         self._experiment, self._intercepts, self._files = experiment, intercepts, files
         self.track, self._before, self._after = (Track(experiment, key) for _ in range(3))
-        self.shots = 0
+        self.shots = self._shots_fitted = 0
 
     def add(self, seen: Observation, readings: dict[Axis, Reading], *, late: bool) -> None:
         self.shots += 1
@@ -55,11 +57,15 @@ class Probe:
 
     def origin(self) -> Origin | None:
         """The ion's decay rate without gas, from the best source there is."""
+        self._shots_fitted = self.shots
         # A valve's series cannot tell the intercept from the gas that is left between pulses.
         for axis in (Axis.GAUGE, Axis.PRESSURE, Axis.DENSITY):
             if axis in self.track.series:
                 known = self._intercepts.known(self.track.key)
                 self._intercepts.learn(self.track.key, self.track.series[axis].fit(known))
+        return self._last_origin()
+
+    def _last_origin(self) -> Origin | None:
         if known := self._intercepts.known(self.track.key):
             return known
         filed = (c.intercept_per_s for c in self._files.lips[::-1] if c.ion == self.track.key.ion)
@@ -88,7 +94,9 @@ class Probe:
 
     def pressure(self, seen: Observation) -> Fields:
         """The body of a `pressure` record."""
-        reference, motion, origin = self.reference, self.track.motion, self.origin()
+        is_recent = self.shots - self._shots_fitted <= min(self.shots // 16, _SHOTS_A_FIT)
+        origin = self._last_origin() if is_recent else self.origin()
+        reference, motion = self.reference, self.track.motion
         flags = [*seen.flags, *(reference or motion).flags, *([] if origin else ["zero_intercept"])]
         density = density_sd = None
         if reference and motion.speed_m_s:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from crafti.analysis.series import Analysis, Conditions
+from crafti.dsp.methods.series import DecaySeries
 from crafti.dsp.physics import Excitation
 from tests.support.series import ARGON, DENSITIES, ICR, LIPS, NC8, PUBLISHED, config_of
 
@@ -32,6 +33,14 @@ def test_argons_width_gives_the_pressure_and_shows_how_wrong_the_gauge_is(analys
     assert (row["source"], row["flags"]) == ("Ar+", [])
     assert (row["density_m3"], row["gauge_ratio"]) == pytest.approx((27e15, 2), rel=1e-4)
     assert row["pressure_pa"] == pytest.approx(27e15 * 1.380649e-23 * 295, rel=1e-4)
+
+
+def test_a_long_stream_of_argon_is_not_fitted_anew_for_each_pressure(analysis, monkeypatch):
+    fits, fit = [], DecaySeries.fit
+    monkeypatch.setattr(DecaySeries, "fit", lambda *given: fits.append(1) or fit(*given))
+    rows = [sweep(analysis, [ARGON], by_gauge(2))["pressure"] for _ in range(100)]
+    assert [row["density_m3"] for row in rows] == pytest.approx([27e15] * 100, rel=1e-4)
+    assert len(fits) < 100 * len(DENSITIES) / 5
 
 
 def test_a_pressure_without_a_known_intercept_is_flagged(analysis):
