@@ -15,6 +15,9 @@ docs: .venv/docs-ready
 docs-serve: docs
 	$(BIN)/python -m http.server --bind 127.0.0.1 --directory build/site 8000
 
+# Hundreds of the tests start crafti, and each would compile its source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 test: .venv/dev-ready
 	@sh tests/install-system-packages.sh
 	$(BIN)/python -m tests.support.compile_kernels

@@ -11,7 +11,7 @@ from tests.support.waiting import wait_until
 
 
 def test_the_demo_shows_the_truth_within_two_percent_inside_a_minute(tmp_path):
-    """The minute starts at the first transient, after any compiling of the kernels."""
+    """The minute is counted in the demo's transients, ten a second, and not by the clock."""
     with Demo(tmp_path) as demo, chromium() as browser, opened(browser, demo.url) as page:
 
         def settled():
@@ -23,6 +23,9 @@ def test_the_demo_shows_the_truth_within_two_percent_inside_a_minute(tmp_path):
 
         journal = JournalReader(load_config(demo.config).data_dir)
         wait_until(lambda: journal.latest("linewidth"), "the first transient", 150)
-        value = wait_until(settled, "a cross section", timeout=60)
+        value = wait_until(settled, "a cross section", timeout=150)
         assert value == pytest.approx(virtual_elit().truth().ccs_a2, rel=0.02)
         assert page.get_by_text("Simulated data").is_visible()
+    results = (record.fields for record in journal.records("ccs") if not record.fields["flags"])
+    first = next(it for it in results if it["ccs_sd_a2"] < 0.004 * it["ccs_a2"])
+    assert first["shots"] < 600
