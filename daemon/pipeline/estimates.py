@@ -46,7 +46,8 @@ class Estimates:
         self._waiting: deque[tuple[int, list[Observation]]] = deque()
         self._catching_up: asyncio.Task[None] | None = None
         self.refit = Throttle(self._refit, _REFIT_EVERY_S, delay_s=0.001)
-        self.series = Throttle(self._show_series, _SERIES_EVERY_S, delay_s=0.01)
+        # It waits for a refit, whose fits it can then show without making them again.
+        self.series = Throttle(self._show_series, _SERIES_EVERY_S, delay_s=_SERIES_EVERY_S)
 
     async def carry_on(self, tasks: asyncio.TaskGroup) -> None:
         """Rebuild the run's fit, unless the experiment has changed since.
@@ -145,6 +146,7 @@ class Estimates:
         changed, self._changed = list(self._changed), {}
         self._record(self._newest_ns, self._analysis.results_after(changed))
         self.series.request()
+        asyncio.get_running_loop().call_soon(self.series.flush_if_due)
         for problem in set(self._analysis.problems) - self._problems:
             self._problems.add(problem)
             log.warning("%s", problem)

@@ -41,8 +41,14 @@ class Throttle:
             cost_s = time.thread_time() - used_s
             self._due_s = started_s + max(self._interval_s, cost_s / _MOST_SHARE)
 
+    def flush_if_due(self) -> None:
+        if time.monotonic() >= self._due_s:
+            self.flush()
+
     async def run(self) -> None:
         while True:
             await self._wanted.wait()
-            await asyncio.sleep(max(self._due_s - time.monotonic(), self._delay_s))
-            self.flush()
+            due_s = self._due_s
+            await asyncio.sleep(max(due_s - time.monotonic(), 0) + self._delay_s)
+            if due_s == self._due_s:
+                self.flush()
