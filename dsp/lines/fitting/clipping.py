@@ -14,7 +14,9 @@ from .verdict import Reading
 _LOUD_DECAY_TIMES = 2
 # In so few loud samples, a handful at the limit bias the rate, and the blocks are too coarse.
 _SHORTEST, _VERY_SHORT, _SHORT = 64, 400, 2048
-_BY_CHANCE, _SIGMAS, _LEAST_SHORTFALL = 1e-6, 6, 0.02
+_BY_CHANCE, _LEAST_SHORTFALL = 1e-6, 0.02
+# A shortfall alone must reach six standard deviations.
+_WEIGHT_OF_SHORTFALL = 0.77
 
 Floats = NDArray[np.float64]
 
@@ -70,20 +72,23 @@ def _piles_up(samples: Samples, extreme: float, opposite: float) -> bool:
 
 
 def _few_clipped(samples: Samples, turn: complex) -> bool:
-    """Whether samples tie for the extremes, and either too many do or they fall short."""
+    """Whether samples tie for the extremes, and their number and shortfall are beyond chance."""
     at_extremes = (samples == samples.min()) | (samples == samples.max())
     ties = int(np.count_nonzero(at_extremes)) - 2
     if ties < 1 or len(samples) - ties < 16:
         return False
     values = samples.astype(np.float64)
-    if _too_many(values, ties):
-        return True
+    surprise = _surprise_of_ties(values, ties)
     # Over more samples a real envelope strays from the simple line, and ties alone tell.
-    return len(values) < _VERY_SHORT and _fall_short(values, at_extremes, turn)
+    if len(values) < _VERY_SHORT:
+        surprise += (
+            _WEIGHT_OF_SHORTFALL * min(_shortfall_sds(values, at_extremes, turn), 99) ** 2 / 2
+        )
+    return surprise > -math.log(_BY_CHANCE)
 
 
-def _too_many(values: Floats, ties: int) -> bool:
-    """For the converter's steps, going by the samples near each extreme and those beside it."""
+def _surprise_of_ties(values: Floats, ties: int) -> float:
+    """Minus the log of their chance, going by the converter's steps and the samples near by."""
     levels = np.unique(values)
     step, expected = float(np.diff(levels).min()), 0.0
     reach = max((levels[-1] - levels[0]) / 6, 3 * step)
@@ -92,11 +97,11 @@ def _too_many(values: Floats, ties: int) -> bool:
         near, beside = np.count_nonzero(others <= reach), np.count_nonzero(others < 1.5 * step)
         expected += max((near + 1) * step / reach, beside)
     log_poisson = ties * math.log(expected) - expected - math.lgamma(ties + 1)
-    return ties > expected and log_poisson < math.log(_BY_CHANCE)
+    return -log_poisson if ties > expected else 0.0
 
 
-def _fall_short(values: Floats, at_extremes: NDArray[np.bool_], turn: complex) -> bool:
-    """Of the line through the other samples, whose rate and frequency may differ a little."""
+def _shortfall_sds(values: Floats, at_extremes: NDArray[np.bool_], turn: complex) -> float:
+    """From the line through the other samples, whose rate and frequency may differ a little."""
     n = np.arange(len(values))
     waves = np.exp(turn * n)[:, None] * np.vander(n / len(n), 3)
     basis = np.column_stack([waves.real, waves.imag, np.ones(len(n))])
@@ -108,4 +113,6 @@ def _fall_short(values: Floats, at_extremes: NDArray[np.bool_], turn: complex) -
     )
     shortfall = outwards @ missing[at_extremes]
     is_sizeable = shortfall > _LEAST_SHORTFALL * np.ptp(values)
-    return bool(is_sizeable and shortfall > _SIGMAS * spread * missing[~at_extremes].std())
+    return (
+        float(shortfall / (spread * missing[~at_extremes].std() + 1e-300)) if is_sizeable else 0.0
+    )
