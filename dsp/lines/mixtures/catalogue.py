@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +72,10 @@ class Entry:
         return math.pi * self.width_hz
 
     @property
+    def tallest_hz(self) -> float:
+        return self.lines_hz[self.amplitudes.index(max(self.amplitudes))]
+
+    @property
     def is_ion(self) -> bool:
         return self.votes.total() > 1 if self.charge is None else self.charge > 0
 
@@ -116,7 +120,7 @@ class Catalogue:
     def learn(self, peaks: Peaks, mz_of: Callable[[float], float | None]) -> None:
         """Take in the ions of a shot that has been placed."""
         if tall := self._tallest():
-            hz = np.array([entry.lines_hz[int(np.argmax(entry.amplitudes))] for entry in tall])
+            hz = np.array([entry.tallest_hz for entry in tall])
             self.shift = self.shift.refined(peaks.hz, hz, peaks.usual_width_hz)
         known = sorted(self.entries, key=lambda entry: entry.probe_hz)
         probes, new = np.array([entry.probe_hz for entry in known]), []
@@ -132,6 +136,7 @@ class Catalogue:
                 _vote(owners, seen)
             else:
                 new.append(seen)
+        _absorb_twins(self.followed)
         self._settle()
         new = list(filter(self._is_new, new))
         room = max(MOST_IONS - len(self.entries), 0)
@@ -184,6 +189,18 @@ def _owners(near: list[tuple[Entry, float]], seen: Sighting) -> list[Entry]:
     return owners
 
 
+def _absorb_twins(entries: list[Entry]) -> None:
+    """Pieces of one ion that began apart can each grow into the whole of it."""
+    clusters = (entry for entry in entries if entry.is_ion and entry.charge)
+    for pair in pairwise(sorted(clusters, key=lambda it: (it.charge, it.tallest_hz))):
+        kept, twin = sorted(pair, key=lambda entry: entry.number)
+        if (
+            twin.charge == kept.charge
+            and abs(twin.tallest_hz - kept.tallest_hz) < kept.width_hz / 2
+        ):
+            twin.votes = Counter({_ABSORBED: 1})
+
+
 def _vote_of(seen: Sighting) -> int | None:
     charge, flags = seen.cluster.charge, seen.cluster.flags
     is_pickup = charge is None and LineFlag.NOT_DECAYING in flags
@@ -215,7 +232,10 @@ def _probe_of(seen: Sighting, known: KnownLines, owner: int) -> tuple[float, int
     others = near[known.owner[near] != owner]
     apart, height = known.hz[others] - seen.hz[:, None], seen.amplitudes * (seen.trust + 1e-6)
     # A line within a few widths cannot be taken out cleanly.
-    left = known.amplitude[others] * (_LEFT_OVER + 1 / (1 + (apart / seen.width_hz) ** 4))
+    close = 1 / (1 + (apart / (1.5 * seen.width_hz)) ** 4)
+    left = known.amplitude[others] * (_LEFT_OVER + close)
+    # Nor can one on another of the ion's lines, with which it then shares its signal.
+    left += np.minimum(known.amplitude[others], seen.amplitudes @ close)
     choices = []
     for scale in (finest, finest + 1):
         leak = (left * passed(apart, 2.0**scale)).sum(axis=1) / height
