@@ -10,6 +10,7 @@ Reals = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 NOT_FINITE = "the transient has samples that are not finite numbers"
 # Far past any unit of voltage or count, and far enough from overflow for sums of squares.

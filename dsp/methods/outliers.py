@@ -3,12 +3,10 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from ..arrays import Mask
 from .regression import Floats
-
-Marks = NDArray[np.bool_]
 
 # The chance that a series of good shots loses one.
 _FALSE_ALARM = 0.005
@@ -18,7 +16,7 @@ _SAME_PRESSURE = 0.03
 _MIN_SHOTS = 5
 
 
-def find_outliers(x: Floats, y: Floats, relative_sd: Floats, *, stated: bool) -> Marks:
+def find_outliers(x: Floats, y: Floats, relative_sd: Floats, *, stated: bool) -> Mask:
     """Mark the bad shots, worst first, each judged by the line through the others.
 
     At most a quarter go. Replicates that miss the line together stay: that is a bent line or a
@@ -36,7 +34,7 @@ def find_outliers(x: Floats, y: Floats, relative_sd: Floats, *, stated: bool) ->
     return bad
 
 
-def _screen(x: Floats, y: Floats, scale: Floats, harmless: Floats) -> Marks:
+def _screen(x: Floats, y: Floats, scale: Floats, harmless: Floats) -> Mask:
     bad = np.zeros(len(x), dtype=bool)
     cleared = bad.copy()
     for _ in range(len(x) // 4):
@@ -84,7 +82,7 @@ def _limit(misses: Floats) -> float:
     return float(min(by_rms, by_median))
 
 
-def _stands_alone(shot: int, others: Marks, x: Floats, misses: Floats) -> bool:
+def _stands_alone(shot: int, others: Mask, x: Floats, misses: Floats) -> bool:
     apart = np.abs(np.log(x[others] / x[shot]))
     reach = x[others].max() / x[others].min()
     # Shots at one pressure say nothing of where the line is at another.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..arrays import Indices
+from ..arrays import Indices, Mask
 from ..errors import InputError
 from ..lines.outline import Outline
 from .envelope.pools import Pool, Sample, Samples, joined
@@ -27,7 +27,7 @@ from .levels import (
     places,
     shot_terms,
 )
-from .outliers import Marks, find_outliers
+from .outliers import find_outliers
 from .regression import Floats
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class Shot:
 class _Screened(NamedTuple):
     """The held shots that are left out, and the levels of the others with those folded."""
 
-    bad: Marks
+    bad: Mask
     levels: Levels
     shared: "Shared | None" = None
 
@@ -214,7 +214,7 @@ class DecaySeries:
         shared = self._shared(bad, np.log(x * y)[~bad] / 2 if again else None)
         return _Screened(bad, shared.levels, shared) if shared else None
 
-    def _shared(self, bad: Marks, sorted_by: Floats | None = None) -> "Shared | None":
+    def _shared(self, bad: Mask, sorted_by: Floats | None = None) -> "Shared | None":
         from .envelope.shared import Shared  # numba takes a second, which a table of widths saves
 
         rows = self._rows(bad)
@@ -226,7 +226,7 @@ class DecaySeries:
         pools = _pooled([*(self._pools or ()), *(sample.pools for sample in held)], numbers)
         return Shared.of(levels, pools, Samples(held), numbers[len(self._folded) :])
 
-    def _rows(self, bad: Marks) -> Floats:
+    def _rows(self, bad: Mask) -> Floats:
         return np.concatenate((self._folded, self._terms[: len(bad)][~bad]))
 
     def _numbers(self, places: Floats) -> Indices:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Samples, Singles
+from ...arrays import Mask, Samples, Singles
 from ...compiling import kernel
 from ..reducing.block_sums import HIGH, LOW
 from ..reducing.record import Record
@@ -100,7 +100,7 @@ def _surprise_of_ties(values: Floats, ties: int) -> float:
     return -log_poisson if ties > expected else 0.0
 
 
-def _shortfall_sds(values: Floats, at_extremes: NDArray[np.bool_], turn: complex) -> float:
+def _shortfall_sds(values: Floats, at_extremes: Mask, turn: complex) -> float:
     """From the line through the other samples, whose rate and frequency may differ a little."""
     n = np.arange(len(values))
     waves = np.exp(turn * n)[:, None] * np.vander(n / len(n), 3)

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from ...arrays import NOT_FINITE, Indices, Reals
+from ...arrays import NOT_FINITE, Indices, Mask, Reals
 from ...errors import InputError
 from ..finding.onset import first_loud_sample, is_quiet
 from ..finding.peaks import Peak
 from ..finding.spectrum import echoes
-from ..finding.spectrum.groups import Mask
 from ..finding.spectrum.rows import Rows, in_order, nearest, positions, widths
 from ..finding.spectrum.whole import Spectrum, spectrum_of
 from ..fitting import verdict

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ....arrays import Reals
-from .groups import Mask
+from ....arrays import Mask, Reals
 from .rows import nearest
 
 _HIGHEST_HARMONIC = 5

@@ -5,14 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ....arrays import Indices, Reals
+from ....arrays import Indices, Mask, Reals
 from ....compiling import kernel
 from .candidates import Noise
 from .levels import Levels, Spread
 from .rows import GROUP, PLAIN, Rows, joined, positions, widths
 from .solver import fit_groups
-
-Mask = NDArray[np.bool_]
 
 # Lines within this many widths are fitted jointly. Further ones are subtracted from each other.
 _COUPLED = 8.0

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ....arrays import Indices, Reals
+from ....arrays import Indices, Mask, Reals
 from ....compiling import kernel
 from .candidates import Noise, scan
-from .groups import Mask, fit, group, membership, near, stirred
+from .groups import fit, group, membership, near, stirred
 from .levels import Levels, Spread
 from .rows import HIGHEST_ORDER, LINE, PLAIN, Rows, in_order, joined, nearest, positions, widths
 

@@ -11,8 +11,7 @@ import numpy as np
 import scipy.fft
 from numpy.polynomial import polynomial
 
-from ....arrays import Complexes, Reals
-from .groups import Mask
+from ....arrays import Complexes, Mask, Reals
 from .levels import Bins, Levels
 from .rows import HIGHEST_ORDER, Rows, positions, widths
 from .search import SIGNIFICANT, Search

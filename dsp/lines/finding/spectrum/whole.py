@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ....arrays import Reals, Samples
-from .groups import Mask
+from ....arrays import Mask, Reals, Samples
 from .levels import Levels, Spread, levels_of
 from .rows import LINE, Rows, joined, nearest, positions
 from .search import SIGNIFICANT, Search
