@@ -138,7 +138,7 @@ class Catalogue:
                 new.append(seen)
         _absorb_twins(self.followed)
         self._settle()
-        new = list(filter(self._is_new, new))
+        new = [seen for seen in new if self._is_new(seen, peaks.usual_width_hz)]
         room = max(MOST_IONS - len(self.entries), 0)
         self.overflowed = len(new[room:]) or self.overflowed
         admitted = [self._admit(seen) for seen in new[:room]]
@@ -156,12 +156,15 @@ class Catalogue:
         self.followed = [entry for entry in self.entries if entry.charge != _ABSORBED]
         self.known = KnownLines.of(self.followed)
 
-    def _is_new(self, seen: Sighting) -> bool:
+    def _is_new(self, seen: Sighting, usual_width_hz: float) -> bool:
+        """What a shot shows in the flank of a taller line is that line's misfit, as a rule."""
         if not self.followed:
             return True
-        gaps = np.abs(self.known.hz[nearest(self.known.hz, seen.hz)] - seen.hz)
+        near = nearest(self.known.hz, seen.hz)
+        flank_hz = 1.5 * usual_width_hz * (self.known.amplitude[near] > seen.amplitudes)
+        apart = np.abs(self.known.hz[near] - seen.hz) > np.maximum(seen.width_hz / 2, flank_hz)
         energy = seen.amplitudes**2 * (seen.trust > 0)
-        return bool(energy @ (gaps > seen.width_hz / 2) > 0.5 * energy.sum())
+        return bool(energy @ apart > 0.5 * energy.sum())
 
     def _admit(self, seen: Sighting) -> Entry:
         """Its probe is chosen once all its neighbours are in."""

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+from crafti.dsp.lines import fit_transient
 from crafti.dsp.lines.mixtures.following import Follower
 from tests.support.mixtures import mz_of, peptides
 
@@ -17,3 +18,15 @@ def test_two_entries_that_have_grown_into_one_ion_become_one():
     follower.look(samples, 1e6, mz_of)
     charges = sorted(entry.charge for entry in catalogue.followed if entry.is_ion and entry.charge)
     assert (charges, own.is_ion) == ([ion.charge for ion in ions], True)
+
+
+def test_a_line_in_the_flank_of_a_taller_one_is_no_new_ion_but_one_that_stands_clear_is():
+    _, samples = peptides(4, seed=1)
+    follower, lines = Follower(), fit_transient(samples, 1e6)
+    follower.look(samples, 1e6, mz_of, lines)
+    known, tallest = len(follower.catalogue.entries), max(lines, key=lambda line: line.snr)
+    faint = replace(tallest, amplitude=tallest.amplitude / 6, snr=tallest.snr / 6)
+    near, clear = tallest.frequency_hz + tallest.fwhm_hz, 40_000.0
+    further = [replace(faint, frequency_hz=hz) for hz in (near, clear)]
+    follower.look(samples, 1e6, mz_of, [*lines, *further])
+    assert [round(it.probe_hz, -1) for it in follower.catalogue.entries[known:]] == [clear]
