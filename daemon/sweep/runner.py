@@ -41,6 +41,7 @@ class SweepRunner:
         self._starting = False
         self._run: dict[str, Any] = {}
         self._recorded: object = None
+        self._has_had_spectra = False
         self.sweep: Sweep | None = None
         # The newest one, until a sweep of its own follows it.
         self.scan: Scan | None = None
@@ -90,6 +91,7 @@ class SweepRunner:
         return any(asker and asker.confirm() for asker in (self.scan, self.sweep))
 
     def observe(self, kind: str, time_ns: int, fields: Fields) -> None:
+        self._has_had_spectra |= kind == "ion_shots"
         if self.sweep:
             self.sweep.observe(kind, time_ns, fields)
         if self.scan:
@@ -147,6 +149,7 @@ class SweepRunner:
         assert valve is not None
         lips_ion = lips.ion if lips else None
         self.sweep = Sweep(self._interlock, permit, valve, plan, self._timeline, lips_ion=lips_ion)
+        self.sweep.tally.follows_spectrum = self._has_had_spectra and self._config().finds_every_ion
         self._run = {"run": self._recorder.run.id, "name": name, "scan": scan}
         return self.sweep
 

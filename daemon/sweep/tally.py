@@ -67,6 +67,8 @@ class Tally:
         self._overlapped: set[str] = set()
         self._spectrum_shots = self._spectrum_shots_in_results = 0
         self.patience = 0.0
+        # Whether a step waits for the spectrum's shots, the first of which can take long.
+        self.follows_spectrum = False
 
     def add_linewidth(self, time_ns: int, step: int | None, row: Fields) -> None:
         """`step` is None for a transient that was taken while the pressure settled."""
@@ -80,7 +82,7 @@ class Tally:
         self.transients_used += time_ns != self._newest_used_ns
         self._newest_used_ns = time_ns
         visit.rows += 1
-        if not row.get("ion") and self._spectrum_shots:
+        if not row.get("ion") and self.follows_spectrum:
             return
         self._sought.add(row.get("ion") or "")
         flags, decay = row.get("flags") or (), row.get("decay_per_s")
@@ -93,7 +95,7 @@ class Tally:
         self._results[row["ion"], row.get("method", "")] = dict(row)
 
     def add_ion_shots(self, step: int | None, part: Fields) -> None:
-        self._spectrum_shots = part["shot"]
+        self._spectrum_shots, self.follows_spectrum = part["shot"], True
         visit = None if step is None else self.visits.get(step)
         if visit is None or not _SPOILED.isdisjoint(part["flags"]):
             return
@@ -122,7 +124,7 @@ class Tally:
 
     def shots(self, visit: Visit, *, lips: bool = False) -> int:
         """The usable decay rates of the LIPS ion, or of the best served of the other ions."""
-        decays = visit.of_spectrum if self._spectrum_shots and not lips else visit.decays
+        decays = visit.of_spectrum if self.follows_spectrum and not lips else visit.decays
         counts = [d.count for ion, d in decays.items() if (ion == self._lips_ion) == lips]
         return max(counts, default=0)
 
