@@ -30,6 +30,8 @@ _LEFT_OVER, _HARMLESS = 0.01, 0.02
 _BY_NOISE = 100.0
 # Lines this many times broader than an ion's best have nothing to say of its isotopes.
 BLURRED = 1.6
+# What a shot with broader lines adds in the flank of a taller one is that line's misfit.
+_BROADER, _FLANK_WIDTHS = 1.15, 1.5
 _TALLEST = 40
 # Votes that are no charge: for a part of another ion, and for pickup, a harmonic or a sideband.
 _ABSORBED, _ECHO = 0, -1
@@ -119,9 +121,12 @@ class Catalogue:
 
     def learn(self, peaks: Peaks, mz_of: Callable[[float], float | None]) -> None:
         """Take in the ions of a shot that has been placed."""
+        flank_hz, usual_hz = 0.0, peaks.usual_width_hz
         if tall := self._tallest():
             hz = np.array([entry.tallest_hz for entry in tall])
-            self.shift = self.shift.refined(peaks.hz, hz, peaks.usual_width_hz)
+            self.shift = self.shift.refined(peaks.hz, hz, usual_hz)
+            if usual_hz > _BROADER * np.median([entry.width_hz for entry in tall]):
+                flank_hz = _FLANK_WIDTHS * usual_hz
         known = sorted(self.entries, key=lambda entry: entry.probe_hz)
         probes, new = np.array([entry.probe_hz for entry in known]), []
         for cluster in sorted(isotope_clusters(peaks.lines, mz_of), key=lambda one: -one.snr):
@@ -138,7 +143,7 @@ class Catalogue:
                 new.append(seen)
         _absorb_twins(self.followed)
         self._settle()
-        new = [seen for seen in new if self._is_new(seen, peaks.usual_width_hz)]
+        new = [seen for seen in new if self._is_new(seen, flank_hz)]
         room = max(MOST_IONS - len(self.entries), 0)
         self.overflowed = len(new[room:]) or self.overflowed
         admitted = [self._admit(seen) for seen in new[:room]]
@@ -156,13 +161,12 @@ class Catalogue:
         self.followed = [entry for entry in self.entries if entry.charge != _ABSORBED]
         self.known = KnownLines.of(self.followed)
 
-    def _is_new(self, seen: Sighting, usual_width_hz: float) -> bool:
-        """What a shot shows in the flank of a taller line is that line's misfit, as a rule."""
+    def _is_new(self, seen: Sighting, flank_hz: float) -> bool:
         if not self.followed:
             return True
         near = nearest(self.known.hz, seen.hz)
-        flank_hz = 1.5 * usual_width_hz * (self.known.amplitude[near] > seen.amplitudes)
-        apart = np.abs(self.known.hz[near] - seen.hz) > np.maximum(seen.width_hz / 2, flank_hz)
+        flanks_hz = flank_hz * (self.known.amplitude[near] > seen.amplitudes)
+        apart = np.abs(self.known.hz[near] - seen.hz) > np.maximum(seen.width_hz / 2, flanks_hz)
         energy = seen.amplitudes**2 * (seen.trust > 0)
         return bool(energy @ apart > 0.5 * energy.sum())
 

@@ -20,10 +20,12 @@ def test_two_entries_that_have_grown_into_one_ion_become_one():
     assert (charges, own.is_ion) == ([ion.charge for ion in ions], True)
 
 
-def test_a_line_in_the_flank_of_a_taller_one_is_no_new_ion_but_one_that_stands_clear_is():
+def test_a_broader_shot_adds_no_ion_in_a_taller_lines_flank_but_one_that_stands_clear():
     _, samples = peptides(4, seed=1)
-    follower, lines = Follower(), fit_transient(samples, 1e6)
-    follower.look(samples, 1e6, mz_of, lines)
+    follower = Follower()
+    follower.look(samples, 1e6, mz_of)
+    _, samples = peptides(4, seed=1, decay=17)
+    lines = fit_transient(samples, 1e6)
     known, tallest = len(follower.catalogue.entries), max(lines, key=lambda line: line.snr)
     faint = replace(tallest, amplitude=tallest.amplitude / 6, snr=tallest.snr / 6)
     near, clear = tallest.frequency_hz + tallest.fwhm_hz, 40_000.0
